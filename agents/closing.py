@@ -6,12 +6,11 @@ import time
 from agents.guard import Guard
 from stream.ledger.partition import Ledger
 from stream.runtime import metrics
-from stream.runtime.lane import Lane
 from stream.runtime.worker import Worker
 
-# About ten milliseconds of work. The rest after it lets a fetch or a commit, which take many
+# Tens of milliseconds of work. The rest after it lets a fetch or a commit, which take many
 # turns of the event loop, run to its end.
-ACCOUNTS_A_STEP = 90
+ACCOUNTS_A_STEP = 400
 REST_S = 0.001
 IDLE_S = 0.05
 CLOCK_S = 1
@@ -44,8 +43,8 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
                 await worker.barrier.wait(lanes, "accounts", "prices")
                 for lane in lanes:
                     lane.state.upkeep.finish_round()
-            metrics.HELD.set(sum(lane.state.context.held_periods for lane in worker.lanes))
-            metrics.PARKED.set(sum(lane.state.context.parked_intervals for lane in worker.lanes))
+            metrics.HELD.set(sum(lane.state.held_periods for lane in worker.lanes))
+            metrics.PARKED.set(sum(lane.state.portfolio.parking.intervals for lane in worker.lanes))
             await asyncio.sleep(IDLE_S)
 
     async def close_periods() -> None:
@@ -53,16 +52,11 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
         while True:
             lanes = [lane for lane in worker.lanes if lane.state.upkeep.has_work]
             for lane in lanes:
-                _step(lane, guard)
+                if lane.has_room_for_upkeep():
+                    guard.step(lane, ACCOUNTS_A_STEP)
                 await asyncio.sleep(REST_S)
             if not lanes:
                 await asyncio.sleep(IDLE_S)
 
     for task in (admit_readings, keep_time, admit_periods, close_periods):
         worker.app.task(guard.fatal_on_error(task))
-
-
-def _step(lane: Lane[Ledger], guard: Guard) -> None:
-    if lane.has_room_for_upkeep():
-        with guard.working(lane) as ledger:
-            ledger.upkeep.step(ACCOUNTS_A_STEP)

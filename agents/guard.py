@@ -1,14 +1,15 @@
 """Keeps a bug in the ledger from becoming a crash loop.
 
-The partition drops its uncommitted work and replays it without the message or account at fault.
+The partition drops its uncommitted work and replays it, taking what it had in hand one at a time.
+If the bug strikes again, it replays once more, without the message or account at fault.
 """
 
-import contextlib
 import functools
 import logging
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
+from stream.ledger import inbox
 from stream.ledger.partition import Ledger
 from stream.model.errors import FatalError
 from stream.model.output import Message, Refused
@@ -22,12 +23,16 @@ logger = logging.getLogger(__name__)
 
 Task = TypeVar("Task", bound=Callable[..., Awaitable[None]])
 
+_NO_BUGS = (DamagedStoreError, FatalError, MemoryError)
+
 
 class Guard:
     def __init__(self, worker: Worker[Ledger]) -> None:
         self._worker = worker
         self.accounts_set_aside: set[str] = set()
-        self._messages_set_aside: dict[tuple[str, int, int], str] = {}
+        self.suspect_accounts: set[str] = set()
+        self._suspect_offsets: dict[tuple[str, int], set[int]] = {}
+        self._messages_set_aside: dict[tuple[str, int, Message], str] = {}
 
     def fatal_on_error(self, task: Task) -> Any:
         """Wrap an agent or a timer, which Faust would restart in place or let die unseen."""
@@ -44,36 +49,63 @@ class Guard:
     async def apply(self, batch: Batch[Ledger]) -> None:
         lane, topic = batch.lane, batch.source.name
         async for messages in self._worker.slices(batch):
-            with self.working(lane, topic) as ledger:
-                if self._messages_set_aside:
-                    messages = [one for one in messages if self._admit(lane, topic, one)]
-                ledger.apply(topic, messages)
+            suspects = self._suspect_offsets.setdefault((topic, lane.partition), set())
+            if not suspects or suspects.isdisjoint(offset for offset, _, _ in messages):
+                self._apply_together(lane, topic, messages, suspects)
+                continue
+            for message in messages:
+                for part in inbox.singly(message) if topic == "inbox" else [message]:
+                    self._apply_alone(lane, topic, part)
 
-    @contextlib.contextmanager
-    def working(self, lane: Lane[Ledger], topic: str | None = None) -> Iterator[Ledger]:
+    def step(self, lane: Lane[Ledger], most_accounts: int) -> None:
+        """Do some of the lane's upkeep."""
         try:
             with lane.working() as ledger:
-                yield ledger
-        except (DamagedStoreError, FatalError, MemoryError) as error:
-            lane.fail(error)
+                ledger.upkeep.step(most_accounts)
         except Exception as error:
-            metrics.FAULTS.inc()
-            if topic is not None:
-                place = (topic, lane.partition, lane.state.offset_in_hand)
-                self._messages_set_aside[place] = f"internal error, please report it: {error!r}"
-                logger.exception("rejecting %s, partition %d, offset %d", *place)
-            elif (account := lane.state.upkeep.in_hand) is not None:
-                self.accounts_set_aside.add(account)
-                logger.exception("account %r will not close until this worker restarts", account)
-            else:
+            accounts = lane.state.upkeep.in_hand
+            if not accounts or not _reopen(lane, error):
                 lane.fail(error)
-                return
-            lane.fail(SetAsideError(repr(error)))
+            elif len(accounts) > 1:
+                self.suspect_accounts.update(accounts)
+            else:
+                metrics.FAULTS.inc()
+                self.accounts_set_aside.update(accounts)
+                logger.exception("account %r will not close until this worker restarts", *accounts)
 
-    def _admit(self, lane: Lane[Ledger], topic: str, message: Message) -> bool:
-        offset, key, payload = message
-        reason = self._messages_set_aside.get((topic, lane.partition, offset))
-        if reason is not None:
-            refused = Refused(topic, lane.partition, offset, key, payload, reason)
-            lane.state.context.out.rejects.append(refused)
-        return reason is None
+    def _apply_together(
+        self, lane: Lane[Ledger], topic: str, messages: list[Message], suspects: set[int]
+    ) -> None:
+        try:
+            with lane.working() as ledger:
+                ledger.apply(topic, messages)
+        except Exception as error:
+            if _reopen(lane, error):
+                suspects.update(offset for offset, _, _ in messages)
+
+    def _apply_alone(self, lane: Lane[Ledger], topic: str, message: Message) -> None:
+        if not lane.is_open:
+            return
+        if reason := self._messages_set_aside.get((topic, lane.partition, message)):
+            lane.state.portfolio.out.rejects.append(
+                Refused(topic, lane.partition, *message, reason)
+            )
+            return
+        try:
+            with lane.working() as ledger:
+                ledger.apply(topic, [message])
+        except Exception as error:
+            if _reopen(lane, error):
+                metrics.FAULTS.inc()
+                reason = f"internal error, please report it: {error!r}"
+                self._messages_set_aside[topic, lane.partition, message] = reason
+                logger.exception(
+                    "rejecting %s, partition %d, offset %d", topic, lane.partition, message[0]
+                )
+
+
+def _reopen(lane: Lane[Ledger], error: Exception) -> bool:
+    """Drop the lane's uncommitted work. Returns whether the cause is a bug."""
+    is_bug = not isinstance(error, _NO_BUGS)
+    lane.fail(SetAsideError(repr(error)) if is_bug else error)
+    return is_bug

@@ -16,7 +16,7 @@ from stream.cli.output import Column, Item, Printer, format_option, note, printa
 from stream.explain import published, report
 from stream.explain.hours import Hour, hours_of
 from stream.formats.options import ReadOptions
-from stream.ledger.market import Market
+from stream.ledger.market.market import Market
 from stream.model.errors import FatalError
 from stream.model.events import PROFILE
 from stream.model.rules import Rules

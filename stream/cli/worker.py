@@ -41,6 +41,12 @@ from stream.runtime.settings import WorkerSettings
     default=120.0,
     help="Exit with status 70 after this long without progress.",
 )
+@setting(
+    "--agents",
+    metavar="MODULE",
+    multiple=True,
+    help="Also run the Faust agents of this module, by its install(app). May be repeated.",
+)
 @setting("--log-level", type=click.Choice(["info", "warning", "error"]), default="info")
 def worker(log_level: str, **settings: Any) -> None:
     """Run the billing agents. Creates any missing topics."""

@@ -9,8 +9,8 @@ import orjson
 from msgspec import Meta, Struct
 
 from stream.desk.accounts import AccountQuery, require_account
-from stream.desk.formulas import formula_of
 from stream.desk.view import NotFoundError, Published, View
+from stream.tariff.rates import formula_of, values_of
 
 # These differ between any two revisions, or are compared part by part.
 _NOT_COMPARED = {"id", "revision", "supersedes", "reason", "adjustment", "lines", "nypa", "total"}
@@ -55,6 +55,7 @@ class Revision(Struct):
 class Bill(Struct):
     record: Published
     formulas: Annotated[list[str], Meta(description="One for each of the record's lines")]
+    calculations: Annotated[list[str], Meta(description="The formulas, with figures for names")]
     changes: list[Change]
     revisions: list[Revision]
 
@@ -85,7 +86,8 @@ def bill(view: View, query: BillQuery) -> Bill:
     record, before = records[revision], records.get(revision - 1)
     return Bill(
         record,
-        [formula_of(line) for line in record["lines"]],
+        [formula_of(line).text for line in record["lines"]],
+        [formula_of(line).with_values(values_of(line)) for line in record["lines"]],
         list(_changes(before, record)) if before else [],
         [Revision(n, one["reason"], one["total"], one["adjustment"]) for n, one in records.items()],
     )

@@ -7,11 +7,11 @@ from datetime import date, datetime
 from fractions import Fraction
 from typing import Any
 
-from stream.ledger.market import Market
+from stream.ledger.market.market import Market
 from stream.model import calendar
 from stream.model.events import FORWARD, HOURLY, PROFILE, TouRule
 from stream.model.exact import from_micro
-from stream.tariff.rge_non_demand import time_period_by_hour, time_periods
+from stream.tariff.time_of_use import time_period_by_hour, time_periods
 
 Record = dict[str, Any]
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 import orjson
 
 from stream.explain.hours import Record
-from stream.ledger.market import Market
+from stream.ledger.market.market import Market
 from stream.model.decode import decode_event
 from stream.model.errors import EventError
 from stream.model.events import Event

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from stream.explain import formulas
-from stream.explain.formulas import Step
 from stream.explain.hours import Hour, Record
+from stream.explain.steps import Step, line_steps, split_leaf, split_steps
 from stream.model.exact import text
 
 _TAG_SOURCES = {
@@ -19,13 +18,14 @@ def rows(record: Record, hours: list[Hour]) -> Iterator[Record]:
     """The `period`, each `step` of the split, each `line` after its own steps, then each `hour`."""
     yield {"kind": "period"} | {name: value for name, value in record.items() if name != "lines"}
     if record["nypa"]:
-        for step in formulas.split_steps(record):
-            yield _step_row(step, {"leaf": formulas.split_leaf(record)})
+        for step in split_steps(record):
+            yield _step_row(step, {"leaf": split_leaf(record)})
     for line, (*steps, amount) in _lines(record, hours):
-        label = {name: value for name, value in line.items() if name not in ("amount", "inputs")}
+        label: Record = {
+            name: line[name] for name in ("code", "month", "tou", "leaf") if name in line
+        }
         yield from (_step_row(step, label) for step in steps)
-        arithmetic = {"formula": amount.formula, "calculation": amount.calculation}
-        yield {"kind": "line"} | line | arithmetic | {"inputs": line["inputs"] | amount.inputs}
+        yield {"kind": "line"} | line | _arithmetic(amount)
     yield from map(hour_row, hours)
 
 
@@ -56,8 +56,8 @@ def prose(record: Record, hours: list[Hour]) -> Iterator[str]:
     yield from (f"  Warning: {warning}" for warning in record["warnings"])
     if record["nypa"]:
         yield ""
-        yield f"NYPA split: {record['nypa']['program']} ({formulas.split_leaf(record)})"
-        for step in formulas.split_steps(record):
+        yield f"NYPA split: {record['nypa']['program']} ({split_leaf(record)})"
+        for step in split_steps(record):
             yield from _step_prose(step)
     for line, steps in _lines(record, hours):
         part = line.get("month") or line.get("tou")
@@ -90,7 +90,7 @@ def _lines(record: Record, hours: list[Hour]) -> Iterator[tuple[Record, list[Ste
     """A month's lines share their kWh, which is worked out under the first of them."""
     shown: list[Step] = []
     for line in record["lines"]:
-        *steps, amount = formulas.line_steps(record, line, hours)
+        *steps, amount = line_steps(record, line, hours)
         steps = [step for step in steps if step not in shown]
         shown += steps
         yield line, [*steps, amount]
@@ -104,10 +104,15 @@ def _figure(value: Fraction | None, usual_places: int) -> str | None:
 
 
 def _step_row(step: Step, label: Record) -> Record:
-    arithmetic = {"formula": step.formula, "calculation": step.calculation, "inputs": step.inputs}
-    return {"kind": "step", **label, "name": step.name, "value": step.value, **arithmetic}
+    return {"kind": "step", **label, "name": step.name, "value": step.value, **_arithmetic(step)}
+
+
+def _arithmetic(step: Step) -> Record:
+    shown = {"formula": step.formula, "calculation": step.calculation, "inputs": step.inputs}
+    return shown if step.is_exact else shown | {"approximate": True}
 
 
 def _step_prose(step: Step) -> Iterator[str]:
     yield f"  {step.name} = {step.formula}"
-    yield f"  {' ' * len(step.name)} = {step.calculation} = {step.value}"
+    sign = "=" if step.is_exact else "≈"
+    yield f"  {' ' * len(step.name)} = {step.calculation} {sign} {step.value}"

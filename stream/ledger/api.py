@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from stream.ledger.empty_periods import SETTLING_S
-from stream.ledger.market import Market
+from stream.ledger.market.market import Market
 from stream.ledger.partition import Ledger
-from stream.ledger.rows import MemoryStore
+from stream.ledger.records.shapes import Totals
+from stream.ledger.storage.rows import MemoryStore
 from stream.model.calendar import day_of, day_text
-from stream.model.output import Changes, Message, Pair
+from stream.model.output import Message, Pair
 from stream.model.rules import Rules
 
 Record = dict[str, Any]
@@ -80,13 +80,18 @@ class Books:
         self._ledger.set_time(_seconds(to), _seconds(to))
         return self._settle([])
 
+    def totals(self, account: str) -> Totals | None:
+        """As in a worker's table: the account's newest period that has readings or usage."""
+        return self._ledger.totals([account]).get(account)
+
     def restarted(self) -> "Books":
         """The same books, rebuilt from a copy of the stored rows."""
         return Books(self._now, self._rules, MemoryStore(self.store))
 
     def _settle(self, rejects: list[Reject]) -> Output:
         self._ledger.upkeep.finish()
-        changes = _drain(self._ledger, self.store)
+        changes = self._ledger.drain()
+        self.store.write(changes.rows)
         topics = (changes.accruals, changes.charges, changes.hours, changes.status)
         accruals, charges, hours, status = (
             [orjson.loads(value) for _, value in pairs] for pairs in topics
@@ -106,30 +111,22 @@ def bill(
     `hours_for` names the account whose hourly detail is wanted.
     """
     rules = replace(rules, quiet_minutes=0, correction_months=None, max_parked_readings=None)
-    store, now_s = MemoryStore(), _seconds(as_of)
-    ledger = Ledger(store, rules, live=False)
-    ledger.context.wants_hours = lambda account: account == hours_for
+    ledger, now_s = Ledger(MemoryStore(), rules, live=False), _seconds(as_of)
+    ledger.portfolio.hours_for = hours_for
     ledger.set_time(now_s, now_s)
-    rejects, hours, status = [], [], []
-    remaining, count = iter(events), 0
-    while batch := list(islice(remaining, _EVENTS_A_BATCH)):
-        rejects += _apply(ledger, batch, count)
-        count += len(batch)
-        changes = _drain(ledger, store)
-        hours += changes.hours
-        status += changes.status
-    ledger.upkeep.wake_all_within(SETTLING_S)
+    rejects = _apply(ledger, events, 0)
+    ledger.upkeep.stop_settling()
     ledger.upkeep.finish()
-    changes = ledger.drain()
+    changes = ledger.take_records()
     accruals = [one for one in _latest(changes.accruals) if one["status"] != "void"]
     today = day_text(day_of(now_s // 60))
     unbilled = (one for one in accruals if one["status"] != "closed")
     held = [one for one in unbilled if one["period_end"] <= today or one["rate"] is None]
-    held += (meter for meter in _latest(status) if meter["waiting"])
+    held += (meter for meter in _latest(changes.status) if meter["waiting"])
     records = [orjson.loads(value) for _, value in changes.charges]
     records.sort(key=lambda record: (record["account"], record["period_start"]))
     return Billing(
-        records, held, accruals, rejects, _latest(hours + changes.hours), ledger.context.market
+        records, held, accruals, rejects, _latest(changes.hours), ledger.portfolio.market
     )
 
 
@@ -140,17 +137,20 @@ def _seconds(when: datetime) -> int:
 
 
 def _apply(ledger: Ledger, events: Iterable[Input], count: int) -> list[Reject]:
-    batch = list(events)
-    messages: list[Message] = [
-        (index, None, event[1] if type(event) is tuple else _payload(event))
-        for index, event in enumerate(batch)
-    ]
-    ledger.apply(None, messages)
-    refused, ledger.context.out.rejects = ledger.context.out.rejects, []
-    return [
-        Reject(_origin(batch[one.offset], count + one.offset + 1), one.reason, one.payload)
-        for one in refused
-    ]
+    rejects, remaining, out = [], iter(events), ledger.portfolio.out
+    while batch := list(islice(remaining, _EVENTS_A_BATCH)):
+        messages: list[Message] = [
+            (index, None, event[1] if type(event) is tuple else _payload(event))
+            for index, event in enumerate(batch)
+        ]
+        ledger.apply(None, messages)
+        rejects += [
+            Reject(_origin(batch[one.offset], count + one.offset + 1), one.reason, one.payload)
+            for one in out.rejects
+        ]
+        out.rejects.clear()
+        count += len(batch)
+    return rejects
 
 
 def _origin(event: Input, number: int) -> str:
@@ -174,12 +174,6 @@ def _plain(value: Any) -> Any:
     not_finite = isinstance(value, float) and value - value != 0
     too_wide = isinstance(value, int) and abs(value) >= 2**63
     return str(value) if not_finite or too_wide or isinstance(value, Decimal) else value
-
-
-def _drain(ledger: Ledger, store: MemoryStore) -> Changes:
-    changes = ledger.drain()
-    store.write(changes.rows)
-    return changes
 
 
 def _latest(pairs: list[Pair]) -> list[Record]:

@@ -1,69 +1,168 @@
-"""What partitions send each other.
+"""What partitions send each other. A key starts with the format in which its layout last changed.
 
-A forwarded event keeps its bytes, under the key `FORMAT/TOPIC/PARTITION/OFFSET` of where it was
-first written. A note about a meter has the key `FORMAT/note`.
+A copy of a market event keeps its bytes, under `1/TOPIC/PARTITION/OFFSET` of where it was first
+written. All else is packed many to a message, as MessagePack, under `2/note`.
 """
 
-import msgspec
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from stream.ledger.series import Series
+import msgspec
+import numpy as np
+
+from stream.ledger.metering.meters import Listing
+from stream.ledger.metering.runs import NO_MESSAGE, Runs
+from stream.ledger.storage import format_1
+from stream.ledger.storage.shapes import FORMAT, PackedRuns
+from stream.model.calendar import day_start
+from stream.model.columns import Column
 from stream.model.decode import decode_event
 from stream.model.errors import EventError, FatalError
 from stream.model.output import Changes, Message, Pair, Refused
 
-FORMAT = 1
 NOTE_KEY = b"%d/note" % FORMAT
+BYTES_A_NOTE = 500_000
+ITEMS_A_NOTE = 4_000
+NOT_OURS = "only workers write to the inbox topic"
+
+_FORMAT_1_NOTE_KEY = b"1/note"
+_TOPICS = ("readings", "accounts", "prices")
 
 
-class MeterListing(msgspec.Struct, tag="listing"):
-    """An account lists a meter on these days, or no longer does."""
+class Forwarded(msgspec.Struct, tag="events", array_like=True):
+    """Messages that were written to another partition."""
 
-    meter: str
-    account: str
-    days: tuple[int, int] | None
-
-
-class MeterDays(msgspec.Struct, tag="days"):
-    """All that a meter has reported on some days."""
-
-    account: str
-    meter: str
-    days: dict[int, Series]
-    original: str | None = None
-    """The reading that caused it, for a reject to show."""
+    topic: str
+    partition: int
+    offsets: list[int]
+    payloads: list[bytes]
 
 
-Note = MeterListing | MeterDays
+class Listings(msgspec.Struct, tag="listings", array_like=True):
+    listings: list[Listing]
 
-_decode_note = msgspec.json.Decoder(Note).decode
+
+class _PackedChanges(msgspec.Struct, tag="changes", array_like=True):
+    runs: PackedRuns
+    originals: dict[int, bytes]
+    resent: bool
+
+
+class MeterChanges(NamedTuple):
+    """Values of meters, for the accounts that list them."""
+
+    runs: Runs
+    originals: dict[int, bytes]
+    """By run, the message that caused it, if a reject may have to show it."""
+    resent: bool
+    """Stored days for a new listing. Those behind the account's window are no one's mistake."""
+
+
+Note = Forwarded | Listings | MeterChanges
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Forwarded | Listings | _PackedChanges).decode
+
+
+def pack(note: Note, most_items: int = ITEMS_A_NOTE) -> Iterator[Pair]:
+    """As messages of bounded size."""
+    if isinstance(note, Listings):
+        for part in _parts(np.full(len(note.listings), 300), most_items):
+            yield NOTE_KEY, _encode(Listings(note.listings[part]))
+    elif isinstance(note, Forwarded):
+        for part in _parts(np.array(list(map(len, note.payloads))), most_items):
+            some = Forwarded(note.topic, note.partition, note.offsets[part], note.payloads[part])
+            yield NOTE_KEY, _encode(some)
+    else:
+        sizes = 8 * note.runs.length + 50
+        sizes[list(note.originals)] += np.array(list(map(len, note.originals.values())), np.int64)
+        for part in _parts(sizes, most_items):
+            runs = note.runs if part.stop - part.start == len(sizes) else note.runs.at(np.r_[part])
+            originals = (
+                {
+                    at - part.start: note.originals[at]
+                    for at in range(part.start, part.stop)
+                    if at in note.originals
+                }
+                if note.originals
+                else {}
+            )
+            yield (
+                NOTE_KEY,
+                _encode(_PackedChanges(runs.packed(runs.holder), originals, note.resent)),
+            )
+
+
+def unpack(key: bytes | None, payload: bytes) -> Note:
+    try:
+        if key == _FORMAT_1_NOTE_KEY:
+            return _format_1_note(msgspec.json.decode(payload))
+        if key != NOTE_KEY:
+            return _copy(key, payload)
+        note: Forwarded | Listings | _PackedChanges = _decode(payload)
+        if isinstance(note, _PackedChanges):
+            return MeterChanges(Runs.unpacked(note.runs), note.originals, note.resent)
+    except (ValueError, KeyError, TypeError, msgspec.DecodeError):
+        raise EventError(NOT_OURS) from None
+    return note
+
+
+def singly(message: Message) -> list[Message]:
+    """A message as several that hold one item each, to find which of them sets off a bug."""
+    offset, key, payload = message
+    try:
+        note = unpack(key, payload)
+    except EventError:
+        return [message]
+    if isinstance(note, Forwarded):
+        keys = (origin_key(note.topic, note.partition, at) for at in note.offsets)
+        return [(offset, *pair) for pair in zip(keys, note.payloads, strict=True)]
+    return [(offset, *pair) for pair in pack(note, 1)]
 
 
 def origin_key(topic: str, partition: int, offset: int) -> bytes:
-    return b"%d/%b/%d/%d" % (FORMAT, topic.encode(), partition, offset)
+    return b"1/%b/%d/%d" % (topic.encode(), partition, offset)
 
 
-def read_origin(key: bytes | None) -> tuple[str, int, int]:
+def _parts(sizes: Column, most_items: int) -> Iterator[slice]:
+    first, ends = 0, sizes.cumsum()
+    while first < len(sizes):
+        end = int(ends.searchsorted(ends[first] + BYTES_A_NOTE, "right"))
+        yield slice(first, first := min(end, first + most_items))
+
+
+def _copy(key: bytes | None, payload: bytes) -> Forwarded:
     version, *origin = (key or b"").decode(errors="replace").split("/")
-    try:
-        if int(version) > FORMAT and origin:
-            raise FatalError(
-                f"the inbox holds format {version}, and this release reads up to {FORMAT}: "
-                "run a newer wattledger"
-            )
-        topic, partition, offset = origin
-        if topic in ("readings", "accounts", "prices"):
-            return topic, int(partition), int(offset)
-    except ValueError:
-        pass
-    raise EventError("only workers write to the inbox topic")
+    if int(version) > FORMAT and origin:
+        raise FatalError(
+            f"the inbox holds format {version}, and this release reads up to {FORMAT}: "
+            "run a newer wattledger"
+        )
+    topic, partition, offset = origin
+    return Forwarded(_TOPICS[_TOPICS.index(topic)], int(partition), [int(offset)], [payload])
 
 
-def read_note(payload: bytes) -> Note:
-    try:
-        note: Note = _decode_note(payload)
-    except msgspec.DecodeError:
-        raise EventError("only workers write to the inbox topic") from None
-    return note
+def _format_1_note(note: dict[str, Any]) -> Note:
+    """A listing, or all that a meter had reported on some days."""
+    if note["type"] == "listing":
+        return Listings([msgspec.convert(note, Listing)])
+    runs = [
+        (
+            note["account"],
+            label,
+            day_start(int(day)) + at * minutes,
+            minutes,
+            rank,
+            [value],
+            NO_MESSAGE,
+        )
+        for day, series in sorted(note["days"].items())
+        for (label, minutes), cells in format_1.series_cells(series, note["meter"], {}).items()
+        for at, (rank, value) in cells.items()
+    ]
+    original = note.get("original")
+    originals = {0: original.encode()} if original and runs else {}
+    return MeterChanges(Runs.of(runs, derived=True), originals, original is None)
 
 
 class FanOut:

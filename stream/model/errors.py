@@ -1,4 +1,4 @@
-"""The two failures that users see."""
+"""The failures that users see."""
 
 
 class EventError(ValueError):
@@ -7,3 +7,7 @@ class EventError(ValueError):
 
 class FatalError(Exception):
     """Nothing could be done. Commands print the message as one line and exit with status 2."""
+
+
+class MissingInputError(Exception):
+    """A period cannot be billed yet. The message is an entry of its `waiting_for`."""

@@ -70,3 +70,13 @@ def micro_text(micro: Exact, places: int) -> str:
     return units_text(
         divide_rounded(micro.numerator * 10**places, micro.denominator * MICRO), places
     )
+
+
+def with_totals(by_row: list[int], by_column: list[int]) -> list[int]:
+    """The cells, row by row, of a table of whole numbers that has these totals."""
+    cells, left = [], list(by_column)
+    for wanted in by_row:
+        for place, available in enumerate(left):
+            cells.append(min(wanted, available))
+            wanted, left[place] = wanted - cells[-1], available - cells[-1]
+    return cells

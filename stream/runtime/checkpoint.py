@@ -11,7 +11,8 @@ import msgspec
 from stream.model.errors import FatalError
 from stream.model.output import Store
 
-FORMAT = 1
+# Raised with the format of any row, so that an older release stops before it reads one.
+FORMAT = 2
 KEY = b"~checkpoint"
 
 
@@ -32,4 +33,4 @@ def read_checkpoint(store: Store) -> Checkpoint | None:
             f"the stored state has format {version}, and this release reads up to {FORMAT}: "
             "run a newer wattledger"
         )
-    return msgspec.json.decode(stored, type=Checkpoint)
+    return msgspec.structs.replace(msgspec.json.decode(stored, type=Checkpoint), format=FORMAT)

@@ -15,7 +15,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP
+from faust.types import TP, ChannelT
 from faust.types.tuples import Message as FaustMessage
 
 from stream.model.output import Message
@@ -41,6 +41,10 @@ class Owner(Protocol):
 
 
 class App(faust.App):
+    totals: faust.Table[str, Any]
+    accrued: ChannelT[str]
+    """The agents set these two, for users' own."""
+
     def __init__(
         self, settings: WorkerSettings, partitions: int, folder: Path, owner: Owner
     ) -> None:

@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 import sys
+from pathlib import Path
 from typing import Any, NoReturn
 
 from aiokafka.errors import KafkaError
@@ -40,6 +41,8 @@ async def _run(settings: WorkerSettings) -> NoReturn:
     folder = claim_folder(settings.data_dir / connection.prefix)
     worker: Worker[Any] = Worker(settings, partitions, folder)
     importlib.import_module(AGENTS_MODULE).install(worker)
+    for name in settings.agents:
+        _install_own(name, worker)
     await health.serve(settings.host, settings.port, worker.is_ready)
     logger.info("%s has %d partitions; state is in %s", connection.prefix, partitions, folder)
     watchdog = health.Watchdog(settings.stall_timeout_s)
@@ -57,6 +60,14 @@ async def _run(settings: WorkerSettings) -> NoReturn:
     # All that matters is committed and closed, and Faust's own shutdown can hang without a broker.
     sys.stderr.flush()
     os._exit(status)
+
+
+def _install_own(name: str, worker: Worker[Any]) -> None:
+    sys.path.append(str(Path.cwd()))
+    try:
+        importlib.import_module(name).install(worker.app)
+    except Exception as error:
+        raise FatalError(f"--agents: cannot install {name}: {error!r}") from None
 
 
 def _log_unless_kafka(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

@@ -20,3 +20,5 @@ class WorkerSettings:
     session_timeout_s: float
     stall_timeout_s: float
     commit_interval_s: float
+    agents: tuple[str, ...] = ()
+    """Modules of the user's own, each with an `install(app)`."""

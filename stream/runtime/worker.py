@@ -7,21 +7,23 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from pathlib import Path
 from typing import Any, Generic
 
+from stream.model.columns import Column
 from stream.model.output import Message, Store
 from stream.runtime import metrics
 from stream.runtime.barrier import Barrier
 from stream.runtime.faust_app import App
+from stream.runtime.homes import home_partitions
 from stream.runtime.keeper import Keeper, LedgerKeeper, PriceKeeper
 from stream.runtime.lane import Batch, Input, Lane, Machine, State
 from stream.runtime.offsets import OffsetReader
 from stream.runtime.settings import WorkerSettings
-from stream.runtime.topics import home_partition
 
 logger = logging.getLogger(__name__)
 
-# A slice takes a few milliseconds, so that no commit waits long for the event loop.
-SLICE_MESSAGES = 400
-SLICE_BYTES = 48_000
+# A slice takes tens of milliseconds: long enough for columns to pay, and too short to hold up a
+# commit.
+SLICE_MESSAGES = 3_000
+SLICE_BYTES = 400_000
 
 
 class Worker(Generic[State]):
@@ -45,8 +47,8 @@ class Worker(Generic[State]):
         """The ledger partitions that are open now."""
         return [one.lane for one in self._ledgers if one.lane and one.lane.is_open]
 
-    def home(self, name: str) -> int:
-        return home_partition(name.encode(), self.partitions)
+    def homes(self, names: Column) -> Column:
+        return home_partitions(list(map(str.encode, names.tolist())), self.partitions)
 
     async def slices(self, batch: Batch[Any]) -> AsyncIterator[list[Message]]:
         """A batch in small parts. A part counts as applied when the next is asked for."""

@@ -1,1 +1,1 @@
-"""The tariff leaves as pure functions, one module a leaf."""
+"""The formula language, and the filed leaves written in it."""

@@ -1,39 +1,60 @@
 """RG&E hourly pricing from 2007: PSC 19 leaf 204.6."""
 
-from fractions import Fraction
+from stream.tariff.formula import Formula
+from stream.tariff.lines import EACH_ADDER, TAG_SOURCE, Leaf, Line, Section, Shown
 
-from stream.model.events import Capacity
-from stream.model.exact import from_micro
-from stream.tariff.capacity_rate import CapacityRate
+# Hourly Supply Charge: each hour's kWh at its day-ahead LBMP, adjusted for losses.
+ENERGY = Line(
+    "energy",
+    Formula("balance_cost_usd / (1 - loss_factor)"),
+    {
+        "balance_kwh": 3,
+        "usd_per_mwh": 2,
+        "balance_cost_usd": 2,
+        "energy_share": 6,
+        "loss_factor": 6,
+    },
+    where={
+        "balance_kwh": Formula("printed_balance_kwh"),
+        "usd_per_mwh": Formula("balance_cost_usd * 1000 / (kwh * (1 - energy_share))"),
+    },
+)
+# Reading: the leaf names no adders, but real bills have them, so any that exist are billed.
+ADDERS = Line(
+    EACH_ADDER,
+    Formula("balance_kwh * usd_per_kwh"),
+    {"balance_kwh": 3, "usd_per_kwh": 9},
+    required=False,
+)
 
-LEAF = "PSC 19 leaf 204.6"
 
+def capacity(code: str, usd_per_kw: str) -> tuple[Line, Line]:
+    """A line of the Electricity Capacity Charge: the tag, grossed up for losses, at a price."""
+    tag: dict[str, Shown] = {"tag_kw": 3, "tag_source": TAG_SOURCE}
+    rest: dict[str, Shown] = {"loss_factor": 6, "days": 0, "cycle_days": 0}
+    rest |= dict.fromkeys(Formula(usd_per_kw).names, 6)
 
-def supply_charge_factor(loss_factor: Fraction) -> Fraction:
-    """Dollars for each unit of the sum of kWh times day-ahead $/MWh (Hourly Supply Charge)."""
-    return 1 / (1 - loss_factor) / 1000
+    def line(supplied: str, split: dict[str, Shown]) -> Line:
+        # Reading: a period carries one month's charge, shared among its months by their days.
+        formula = f"tag_kw / (1 - loss_factor){supplied} * days / cycle_days * {usd_per_kw}"
+        return Line(code, Formula(formula), tag | split | rest, with_capacity_ratio=bool(supplied))
 
-
-def capacity_rates(figures: Capacity) -> tuple[CapacityRate, CapacityRate]:
-    """The UCAP Charge and the Additional UCAP Charge."""
-    # Reading: the leaf multiplies by the reserve term with no "1 +". The bare fraction would
-    # bill the reserve and not the capacity, so the term defaults to 1 + reserve.
-    given = figures.micro_reserve_factor
-    factor = 1 + from_micro(figures.micro_reserve) if given is None else from_micro(given)
-    monthly_price = from_micro(figures.micro_monthly_price)
-    additional = from_micro(figures.micro_demand_curve_reserve)
-    spot_price = from_micro(figures.micro_spot_price)
     return (
-        CapacityRate(
-            "ucap",
-            LEAF,
-            factor * monthly_price,
-            {"reserve_factor": factor, "monthly_price": monthly_price},
-        ),
-        CapacityRate(
-            "additional_ucap",
-            LEAF,
-            additional * spot_price,
-            {"demand_curve_reserve": additional, "spot_price": spot_price},
-        ),
+        line("", {"capacity_ratio": None}),
+        line(" * (1 - capacity_ratio)", {"capacity_ratio": 6, "peak_period_demand_kw": 3}),
     )
+
+
+CAPACITY = (
+    # UCAP Charge. Reading: the leaf multiplies by the reserve term with no "1 +". The bare
+    # fraction would bill the reserve and not the capacity, so the term defaults to 1 + reserve.
+    *capacity("ucap", "reserve_factor * monthly_price"),
+    # Additional UCAP Charge.
+    *capacity("additional_ucap", "demand_curve_reserve * spot_price"),
+)
+
+LEAF = Leaf(
+    "PSC 19 leaf 204.6",
+    0,
+    (Section("period", (ENERGY,)), Section("month", CAPACITY), Section("month", (ADDERS,))),
+)

@@ -1,51 +1,55 @@
-"""RG&E's commodity charge for non-demand customers: PSC 19 leaf 160.26.1.1."""
+"""RG&E's commodity charge for non-demand customers: PSC 19 leaf 160.26.1.1, section 12.C.1."""
 
-from fractions import Fraction
-from functools import lru_cache
+from stream.tariff.formula import Formula
+from stream.tariff.lines import EACH_ADDER, Leaf, Line, Section, Shown
 
-from stream.model.calendar import clock_hours, day_type
-from stream.model.events import OFF_PEAK, Capacity, TouRule
-from stream.tariff import rge_hourly_2017
-from stream.tariff.capacity_rate import CapacityRate
+# Energy Component: the forward price weighted by the class profile, adjusted for losses.
+# Reading: the leaf gives no loss figure, so it is the account's.
+_ENERGY_USD_PER_KWH = Formula("usd_per_mwh / 1000 / (1 - loss_factor)")
+ENERGY = Line(
+    "energy",
+    Formula(f"balance_kwh * {_ENERGY_USD_PER_KWH}"),
+    {"balance_kwh": 3, "usd_per_kwh": 9, "usd_per_mwh": 6, "loss_factor": 6},
+    where={"usd_per_kwh": _ENERGY_USD_PER_KWH, "usd_per_mwh": Formula("weighted_forward_price")},
+)
 
-LEAF = "PSC 19 leaf 160.26.1.1"
-
-
-@lru_cache(maxsize=1024)
-def time_periods(rules: tuple[TouRule, ...]) -> tuple[str, ...]:
-    """The names of the metered time periods. Hours that no rule names are the last one."""
-    return (*dict.fromkeys(rule.name for rule in rules if rule.name != OFF_PEAK), OFF_PEAK)
-
-
-@lru_cache(maxsize=4096)
-def time_period_by_hour(rules: tuple[TouRule, ...], day: int) -> tuple[int, ...]:
-    """For each hour of a day, its place in `time_periods`. The leaf names no holidays."""
-    names = time_periods(rules)
-    name_at = {
-        hour: rule.name
-        for rule in rules
-        if day_type(day) in rule.day_types
-        for hour in range(rule.from_hour, rule.to_hour)
-    }
-    return tuple(names.index(name_at.get(hour, OFF_PEAK)) for hour in clock_hours(day))
+_MONTH_KWH = Formula("profiled_kwh * (1 - energy_share)")
+# UCAPreq: the class's demand in last year's system peak hour, grossed up for losses and growth.
+_UCAP_KW = "tag_kw / (1 - loss_factor) * growth_factor"
 
 
-def energy_usd_per_kwh(weighted_usd_per_mwh: Fraction, loss_factor: Fraction) -> Fraction:
-    """The Energy Component: the profile-weighted forward price, adjusted for losses."""
-    # Reading: the leaf gives no loss figure, so it is the account's.
-    return weighted_usd_per_mwh / 1000 / (1 - loss_factor)
-
-
-def ucap_requirement_kw(peak_kw: Fraction, loss_factor: Fraction, growth: Fraction) -> Fraction:
-    """The class's demand in last year's system peak hour, grossed up for losses and growth."""
-    return peak_kw / (1 - loss_factor) * growth
-
-
-def capacity_rates(figures: Capacity) -> tuple[CapacityRate, CapacityRate]:
-    """This leaf prints the same two formulas as leaf 194.5."""
-    return rge_hourly_2017.capacity_rates(figures, LEAF)
-
-
-def capacity_usd_per_kwh(rate: CapacityRate, ucap_kw: Fraction, month_kwh: Fraction) -> Fraction:
+def _capacity(code: str, usd_per_kw: str) -> tuple[Line, Line]:
     # Reading: "converted to $/kWh" divides by the profile's kWh in the whole calendar month.
-    return ucap_kw * rate.usd_per_kw_month / month_kwh
+    usd_per_kwh = Formula(f"{_UCAP_KW} * {usd_per_kw} / profile_month_kwh")
+    formula = Formula(f"balance_kwh * {usd_per_kwh}")
+    where = {"usd_per_kwh": usd_per_kwh, "tag_kw": Formula("profile_peak_kw")}
+    shows: dict[str, Shown] = {"balance_kwh": 3, "usd_per_kwh": 9, "tag_kw": 6}
+    shows |= {"tag_source": "profile", "growth_factor": 6, "loss_factor": 6, "profile_month_kwh": 6}
+    prices = dict.fromkeys(Formula(usd_per_kw).names, 6)
+    return (
+        Line(code, formula, shows | prices, where | {"balance_kwh": _MONTH_KWH}, False),
+        # Under ReCharge NY, clause 5 governs capacity in place of the energy share.
+        Line(
+            code,
+            formula,
+            shows | {"capacity_ratio": 6, "peak_period_demand_kw": 3} | prices,
+            where | {"balance_kwh": Formula("profiled_kwh * (1 - capacity_ratio)")},
+            True,
+        ),
+    )
+
+
+MONTHLY = (
+    # Capacity Component: the UCAP Charge, and the Demand Curve Reserve Charge.
+    *_capacity("ucap", "(1 + reserve) * monthly_price"),
+    *_capacity("demand_curve_reserve", "demand_curve_reserve * spot_price"),
+    # UFE, ancillary services, NTAC, transmission projects, hedge and Supply Adjustment Charge.
+    Line(
+        EACH_ADDER,
+        Formula("balance_kwh * usd_per_kwh"),
+        {"balance_kwh": 3, "usd_per_kwh": 9},
+        where={"balance_kwh": _MONTH_KWH},
+    ),
+)
+
+LEAF = Leaf("PSC 19 leaf 160.26.1.1", 0, (Section("tou", (ENERGY,)), Section("month", MONTHLY)))

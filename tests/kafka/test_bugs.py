@@ -8,19 +8,21 @@ from tests.support import Worker, produce, read_json, wait_until
 # Each bug strikes after the ledger has been changed, so only a replay can give the right bills.
 WITH_BUGS = """
 from stream.cli.main import main
-from stream.ledger import charges, intake
+from stream.ledger.periods import intake
+from stream.ledger.rating import charges
+from stream.model.ranking import rank
 
-take_reading, issue = intake.take_reading, charges.issue
+take, issue = intake.take, charges.issue
 
-def buggy_reading(book, reading):
-    take_reading(book, reading)
-    assert reading.version != 13
+def buggy_take(portfolio, runs, faults):
+    take(portfolio, runs, faults)
+    assert rank(13) not in runs.rank
 
-def buggy_issue(book, *rest):
-    issue(book, *rest)
-    assert book.account != "CURSED"
+def buggy_issue(record, *rest):
+    assert record.account != "CURSED"
+    return issue(record, *rest)
 
-intake.take_reading, charges.issue = buggy_reading, buggy_issue
+intake.take, charges.issue = buggy_take, buggy_issue
 main()
 """
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from stream.explain.hours import hours_of
 from stream.ledger import Books
-from stream.ledger.market import Market
+from stream.ledger.market.market import Market
 from stream.model.rules import Rules
 from tests.reference.basics import instant
 

@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from stream.ledger import bill, rows
+from stream.ledger import bill
+from stream.ledger.storage import rows
 from tests.ledger import events as e
 from tests.ledger.desk import Desk
 from tests.reference.basics import DAY, HOUR, instant

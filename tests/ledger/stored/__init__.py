@@ -7,7 +7,7 @@ written again, and BEFORE never changes.
 import json
 from pathlib import Path
 
-from stream.ledger.rows import MemoryStore
+from stream.ledger.storage.rows import MemoryStore
 from tests import cases
 from tests.ledger import events as e
 

@@ -1,6 +1,7 @@
 """Writes the fixture of the current format."""
 
 from stream.ledger.rows import FORMAT
+
 from tests.ledger import stored
 from tests.ledger.desk import Desk
 from tests.reference.basics import MINUTE

@@ -20,7 +20,7 @@ export async function load({ id = "", period = "", revision }) {
   return { title: `${id}, ${f.period(bill.record)}`, render: () => render(bill, hours) };
 }
 
-function render({ record, formulas, changes, revisions }, hours) {
+function render({ record, formulas, calculations, changes, revisions }, hours) {
   const latest = revisions.at(-1).revision;
   const superseded = record.revision !== latest;
   return [
@@ -32,7 +32,7 @@ function render({ record, formulas, changes, revisions }, hours) {
     tiles(record),
     h("div.grid",
       record.revision > 1 && changesCard(record, changes),
-      h("div.stack.span-8", linesCard(record, formulas), hoursCard(record, hours, superseded)),
+      h("div.stack.span-8", linesCard(record, formulas, calculations), hoursCard(record, hours, superseded)),
       h("div.stack.span-4", revisionsCard(record, revisions), record.nypa && nypaCard(record.nypa))),
   ];
 }
@@ -61,14 +61,14 @@ function changesCard(record, changes) {
     ], changes));
 }
 
-const linesCard = (record, formulas) =>
+const linesCard = (record, formulas, calculations) =>
   card({ title: "Lines", note: "Open a line for its formula and inputs" },
     record.lines.length
       ? record.lines.map((line, index) =>
         h("details.line",
           h("summary", h("span", lineName(line)), h("span.muted.wide", line.leaf), h("span.num", f.usd(line.amount))),
           h("div.inside",
-            h("code.formula", formulas[index].replaceAll("*", "×").replaceAll(" - ", " − ")),
+            h("code.formula", `${formulas[index]}\n= ${calculations[index]}`.replaceAll("*", "×").replaceAll(" - ", " − ")),
             "balance_cost_usd" in line.inputs && h("p.aside.muted", h("code", "balance_cost_usd"), " is the cost of the hours below, times (1 − ", h("code", "energy_share"), ")."),
             facts([...Object.entries(line.inputs).map(([input, value]) => [h("code", input), f.exact(value)]), ["Tariff", line.leaf]]))))
       : empty("No lines", record.reason === "void" ? "The period no longer exists." : "Another supplier bills the balance."),

@@ -1,0 +1,1 @@
+"""Prices and the other figures that all accounts share."""

@@ -1,0 +1,281 @@
+"""The values that accounts, meters and registers have reported, and which of them stand.
+
+A day has a track for each source and interval length, and a track has a cell for each interval.
+An append, a late value, an estimate and a correction are all one thing: a value offered to a cell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream.ledger.metering.journal import Journal
+from stream.ledger.metering.runs import GAP, Faults, Runs
+from stream.ledger.storage.dated import Dated, Holders
+from stream.ledger.storage.rows import Rows
+from stream.ledger.storage.shapes import Day, Holding, Track
+from stream.ledger.storage.tables import Table, column
+from stream.model.columns import Column, day_starts, lists, objects, ranges
+from stream.model.errors import EventError
+from stream.model.limits import MAX_VALUES_A_VERSION
+from stream.model.ranking import admit
+
+WHOLE_DAY_MINUTES = 25 * 60
+
+
+class Cells(Table):
+    value = column("<i8")
+    rank = column(np.uint8)
+
+
+class Tracks(Table):
+    label = column(object)
+    minutes = column()
+    first_cell = column()
+    length = column()
+    multipliers = column()
+    """For a meter's track in an account's day: see `intervals.py`."""
+
+
+class Found(NamedTuple):
+    """Cells that hold a value, by day and then by track."""
+
+    place: Column
+    """Of the day, among those asked for."""
+    track: Column
+    cell: Column
+    offset: Column
+    """Minutes after midnight."""
+    minutes: Column
+    value: Column
+    rank: Column
+
+
+class Days(Dated[Day]):
+    first_track = column()
+    track_count = column()
+    replaced = column(object)
+    refused = column(object)
+
+    def __init__(self, stored: Rows, kind: bytes, holders: Holders) -> None:
+        super().__init__(stored, kind, Day, holders)
+        self.tracks, self.cells = Tracks(), Cells()
+        self.journal = Journal(stored, kind, holders)
+        self.unranged_end_day = 0
+        """Days before it may be stored outside their holder's range."""
+
+    def open_days(self, slots: Column, days: Column, *, create: bool = False) -> Column:
+        holders = self.holders
+        in_range = (holders.first_day[slots] <= days) & (days < holders.end_day[slots])
+        rows = self.open(slots, days, in_range | (days < self.unranged_end_day), create=create)
+        if create and not in_range.all():
+            holders.cover(slots, days)
+        return rows
+
+    def open_ranges(
+        self, slots: Column, first_day: Column, end_day: Column
+    ) -> tuple[Column, Column]:
+        """The days that exist in each range: the range's place, and the day's row."""
+        if not self.unranged_end_day:
+            first_day = np.maximum(first_day, self.holders.first_day[slots])
+        end_day = np.minimum(end_day, self.holders.end_day[slots].clip(self.unranged_end_day))
+        place, days = ranges(first_day, (end_day - first_day).clip(0))
+        rows = self.open_days(slots[place], days)
+        return place[rows > 0], rows[rows > 0]
+
+    def read(self, rows: Column, from_offset: Column | int, to_offset: Column | int) -> Found:
+        """The values that start within a range of minutes after each day's midnight."""
+        tracks = self.tracks
+        place, track = ranges(self.first_track[rows], self.track_count[rows])
+        minutes = tracks.minutes[track]
+        edges = (np.broadcast_to(edge, len(rows))[place] for edge in (from_offset, to_offset))
+        first, end = (np.minimum(-(-edge // minutes), tracks.length[track]) for edge in edges)
+        which, cell = ranges(tracks.first_cell[track] + first, end - first)
+        rank = self.cells.rank[cell]
+        if not rank.all():
+            filled = rank.nonzero()[0]
+            which, cell, rank = which[filled], cell[filled], rank[filled]
+        track, minutes = track[which], minutes[which]
+        offset = (cell - tracks.first_cell[track]) * minutes
+        value = self.cells.value[cell]
+        return Found(place[which], track, cell, offset, minutes, value, rank.astype(np.uint64))
+
+    def offer(self, runs: Runs, rows: Column, faults: Faults) -> Runs:
+        """Offer runs to their days' `rows`, in order. Returns the values that now stand."""
+        if not runs:
+            return runs
+        track = self._tracks_for(runs, rows)
+        offset = runs.start - day_starts(self.day[rows])
+        first_cell = self.tracks.first_cell[track] + offset // runs.minutes
+        self.cells.widen(np.min_scalar_type(runs.rank.max()), "rank")
+        run, cell = ranges(first_cell, runs.length)
+        cells, rank, values = self.cells, runs.rank[run], runs.values
+        held, given = cells.rank[cell], values != GAP
+        contested = _overlapping(first_cell, runs.length)[run]
+        if held.any():
+            contested |= (held == rank) & (cells.value[cell] != values)
+        won = given & ~contested & (rank > held)
+        plain = slice(None) if won.all() else won
+        cells.value[cell[plain]], cells.rank[cell[plain]] = values[plain], rank[plain]
+        for at in (given & contested).nonzero()[0].tolist():
+            one = run[at]
+            place = int(offset[one] + (cell[at] - first_cell[one]) * runs.minutes[one])
+            key = 100 * place + int(runs.minutes[one]) if runs.label[one] is None else None
+            try:
+                won[at] = self._contest(
+                    rows[one], key, cell[at], int(values[at]), int(rank[at]), runs.derived[one]
+                )
+            except EventError as error:
+                faults.setdefault(int(runs.message[one]), []).append(str(error))
+        self.dirty[rows[run[won]]] = True
+        self.journal.pending.append(standing := runs.with_only(won))
+        return standing
+
+    def take(self, runs: Runs, faults: Faults) -> Runs:
+        """Offer runs of any length. Those returned lie within a day each."""
+        runs, days = runs.by_day()
+        return self.offer(runs, self.open_days(runs.holder, days, create=True), faults)
+
+    def restore_holders(self, names: list[str], holdings: list[Holding]) -> Column:
+        holders = self.holders
+        slots = holders.find_or_add(objects(names))
+        holders.first_day[slots] = [one.first_day for one in holdings]
+        holders.end_day[slots] = [one.end_day for one in holdings]
+        holders.saved_step[slots] = [one.saved_step for one in holdings]
+        self.restore(slots, [one.newest for one in holdings])
+        return slots
+
+    def save(self, now_s: int) -> tuple[Column, list[Holding]]:
+        """Write the journal and the older days. Returns what the saved holders' rows must hold."""
+        holders, step = self.holders, self.journal.step
+        self.close_unchanged()
+        self.journal.choose_overdue()
+        slots = np.array(sorted(holders.to_save), np.int64)
+        holders.to_save.clear()
+        self.journal.write(slots, now_s)
+        if not len(slots):
+            return slots, []
+        ranged = zip(
+            holders.first_day[slots].tolist(), holders.end_day[slots].tolist(), strict=True
+        )
+        newest = self.shelve(slots)
+        return slots, [Holding(*days, step, day) for days, day in zip(ranged, newest, strict=True)]
+
+    def drop_before(self, slot: int, end_day: int) -> None:
+        holders = self.holders
+        if 0 < (first_day := int(holders.first_day[slot])) < end_day:
+            self.drop(slot, list(range(first_day, min(end_day, int(holders.end_day[slot])))))
+            holders.first_day[slot] = end_day
+
+    def release(self, rows: Column) -> None:
+        tracks, firsts, counts = self.tracks, self.first_track[rows], self.track_count[rows]
+        _, track = ranges(firsts, counts)
+        self.cells.release_runs(tracks.first_cell[track], tracks.length[track])
+        tracks.release_runs(firsts, counts)
+        super().release(rows)
+
+    def _contest(
+        self, row: int, key: int | None, cell: int, value: int, rank: int, derived: bool
+    ) -> bool:
+        """Rival values of one rank, and several for a cell within a batch, are taken singly."""
+        cells = self.cells
+        held, held_rank = int(cells.value[cell]), int(cells.rank[cell])
+        if rank < held_rank or (rank, value) == (held_rank, held):
+            return False
+        if rank == held_rank and key is not None:
+            replaced = self.replaced[row] or {}
+            seen_rank, seen = replaced.get(key, (0, []))
+            seen = seen if seen_rank == rank else [held]
+            if derived:
+                seen = [one for one in seen if one != value][1 - MAX_VALUES_A_VERSION :]
+            if not admit(seen, rank, value, rank):
+                return False
+            replaced[key], self.replaced[row] = (rank, seen), replaced
+        cells.value[cell], cells.rank[cell] = value, rank
+        return True
+
+    def _tracks_for(self, runs: Runs, rows: Column) -> Column:
+        tracks = self.tracks
+        if not (counts := self.track_count[rows]).all():
+            bare, firsts = np.unique(rows[counts == 0], return_index=True)
+            firsts = (counts == 0).nonzero()[0][firsts]
+            self._add_tracks(bare, np.ones_like(bare), runs.label[firsts], runs.minutes[firsts])
+        track = self.first_track[rows]
+        others = (tracks.minutes[track] != runs.minutes) | (tracks.label[track] != runs.label)
+        if not others.any():
+            return np.asarray(track)
+        crowded, back = np.unique(rows[others], return_inverse=True)
+        counts = self.track_count[crowded]
+        _, existing = ranges(self.first_track[crowded], counts)
+        sources = zip(tracks.label[existing], tracks.minutes[existing].tolist(), strict=True)
+        known = [{one: at for at, one in enumerate(day)} for day in lists(list(sources), counts)]
+        wanted = zip(runs.label[others], runs.minutes[others].tolist(), strict=True)
+        position = np.zeros(len(rows), np.int64)
+        position[others] = [
+            known[day].setdefault(source, len(known[day]))
+            for day, source in zip(back.tolist(), wanted, strict=True)
+        ]
+        new = [list(day)[count:] for day, count in zip(known, counts.tolist(), strict=True)]
+        if any(new):
+            labels, minutes = zip(*(source for day in new for source in day), strict=True)
+            added = np.array(list(map(len, new)))
+            self._add_tracks(
+                crowded[added > 0], added[added > 0], objects(labels), np.array(minutes)
+            )
+        return np.asarray(self.first_track[rows] + position)
+
+    def _add_tracks(self, rows: Column, counts: Column, labels: Column, minutes: Column) -> Column:
+        tracks, before = self.tracks, self.track_count[rows]
+        firsts = tracks.lengthen_runs(self.first_track[rows], before, before + counts)
+        self.first_track[rows], self.track_count[rows] = firsts, before + counts
+        place, track = ranges(firsts + before, counts)
+        days = self.day[rows][place]
+        length = (day_starts(days + 1) - day_starts(days)) // minutes
+        tracks.label[track], tracks.minutes[track], tracks.length[track] = labels, minutes, length
+        tracks.first_cell[track] = self.cells.add_runs(length)
+        return track
+
+    def _thaw(self, rows: Column, stored: list[Day]) -> None:
+        tracks = [track for day in stored for track in day.tracks]
+        added = self._add_tracks(
+            rows,
+            np.array([len(day.tracks) for day in stored]),
+            objects([one.label for one in tracks]),
+            np.array([one.minutes for one in tracks], np.int64),
+        )
+        self.cells.widen(f"u{max((one.bytes_a_rank for one in tracks), default=1)}", "rank")
+        values, ranks = self.cells.value.view(np.uint8).data, self.cells.rank
+        for one, first in zip(tracks, self.tracks.first_cell[added].tolist(), strict=True):
+            values[8 * first : 8 * first + len(one.values)] = one.values
+            width = one.bytes_a_rank
+            count = -(-len(one.ranks) // width)
+            padded = one.ranks.ljust(count * width, b"\0")
+            ranks[first : first + count] = np.frombuffer(padded, f"<u{width}")
+        self.replaced[rows] = objects([day.replaced or 0 for day in stored])
+        self.refused[rows] = objects([day.refused or 0 for day in stored])
+
+    def _freeze(self, rows: Column) -> list[Day]:
+        tracks, counts, width = self.tracks, self.track_count[rows], self.cells.rank.itemsize
+        _, track = ranges(self.first_track[rows], counts)
+        values, ranks, frozen = self.cells.value.data, self.cells.rank.data, []
+        columns = (tracks.label, tracks.minutes, tracks.first_cell, tracks.length)
+        for label, minutes, first, length in zip(
+            *(one[track].tolist() for one in columns), strict=True
+        ):
+            used = ranks[first : first + length].tobytes().rstrip(b"\0")
+            end = first - -len(used) // width
+            frozen.append(Track(label, minutes, values[first:end].tobytes(), used, width))
+        rest = (one[rows].tolist() for one in (self.day, self.replaced, self.refused))
+        return [
+            Day(day, own, None, replaced or None, refused or None)
+            for own, day, replaced, refused in zip(lists(frozen, counts), *rest, strict=True)
+        ]
+
+
+def _overlapping(firsts: Column, lengths: Column) -> Column:
+    """Which ranges share a position with another."""
+    order = firsts.argsort()
+    firsts, ends = firsts[order], (firsts + lengths)[order]
+    shared = np.zeros(len(order), bool)
+    shared[order[1:]] = firsts[1:] < np.maximum.accumulate(ends)[:-1]
+    shared[order[:-1]] |= ends[:-1] > firsts[1:]
+    return shared

@@ -1,0 +1,204 @@
+"""The intervals that count for an account: its meters added up, and no time counted twice.
+
+Lengths nest within the hour, and meters go in and out of service on the hour. So any whole hours
+of a day can be worked out without the rest of it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stream.ledger.metering.days import WHOLE_DAY_MINUTES, Days
+from stream.ledger.storage.dated import Holders
+from stream.ledger.storage.rows import DAY, Rows
+from stream.ledger.storage.tables import Table, column
+from stream.model.calendar import day_start
+from stream.model.columns import Column, integers, product, ranges, run_ends, run_starts
+from stream.model.events import MeterUse
+from stream.model.exact import MICRO
+from stream.model.ranking import is_estimated, rank, version_of
+
+HOURS = 25
+
+Service = tuple[tuple[int, int, int], ...]
+"""Ranges of a day's hours, each with an amount."""
+
+
+class Intervals(NamedTuple):
+    """By day, and in time order."""
+
+    place: Column
+    """Of the day, among those asked for."""
+    offset: Column
+    """Minutes after midnight."""
+    minutes: Column
+    micro_kwh: Column
+    rank: Column
+
+    def at(self, places: Column | slice) -> "Intervals":
+        return Intervals(*(one[places] for one in self))
+
+    def demand_micro_kw(self, demand_minutes: Column) -> Column:
+        """Each day's highest average over clock-aligned windows, or a longer interval; or -1.
+
+        Reading: a window with a gap counts what was metered in it, since true demand is no lower.
+        """
+        length = np.maximum(self.minutes, demand_minutes[self.place])
+        place, micro_kw = self.place, self.micro_kwh * (60 // length)
+        if (length != self.minutes).any():
+            windows = run_starts(place, self.offset - self.offset % length)
+            place, micro_kw = place[windows], np.add.reduceat(micro_kw, windows)
+        days, demand = run_starts(place), np.full(len(demand_minutes), -1, micro_kw.dtype)
+        demand[place[days]] = np.maximum.reduceat(micro_kw, days)
+        return demand
+
+
+class _Patterns(Table):
+    """Amounts for each hour of a day. Days that are alike share a row."""
+
+    by_hour = column(np.int64, HOURS)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._rows: dict[Service, int] = {(): 0}
+
+    def row_of(self, service: Service) -> int:
+        if service not in self._rows:
+            self._rows[service] = row = int(self.add(1)[0])
+            for first, end, amount in service:
+                self.by_hour[row, first:end] += amount
+        return self._rows[service]
+
+
+class AccountDays(Days):
+    """An account's days have its own readings, and a copy of each of its meters'."""
+
+    meters_in_service = column()
+    wired = column(bool)
+    """Whether that and the tracks' multipliers are those of the account's present terms."""
+
+    def __init__(
+        self, stored: Rows, holders: Holders, meters_on: Callable[[int, int], tuple[MeterUse, ...]]
+    ) -> None:
+        super().__init__(stored, DAY, holders)
+        self._meters_on, self._patterns = meters_on, _Patterns()
+
+    def intervals(
+        self,
+        rows: Column,
+        from_offset: Column | int = 0,
+        to_offset: Column | int = WHOLE_DAY_MINUTES,
+    ) -> Intervals:
+        """Of whole hours of each day."""
+        self._wire(rows[~self.wired[rows]])
+        found = self.read(rows, from_offset, to_offset)
+        parts = Intervals(found.place, found.offset, found.minutes, found.value, found.rank)
+        track, rivals = found.track, self.track_count[rows].max(initial=0) > 1
+        if rivals:
+            kept = _without_overlaps(parts, self._sources(track, found.place))
+            kept = kept[np.lexsort((-parts.minutes[kept], parts.offset[kept], parts.place[kept]))]
+            parts, track = parts.at(kept), track[kept]
+        multipliers = self.tracks.multipliers[track]
+        if (own := multipliers < 0).all():
+            return parts
+        by_hour, hour = self._patterns.by_hour, parts.offset // 60
+        multiplier = by_hour[multipliers.clip(0), hour]
+        in_service = by_hour[self.meters_in_service[rows][parts.place], hour]
+        used = slice(None) if multiplier.all() else multiplier.nonzero()[0]
+        metered = _added_up(parts.at(used), multiplier[used], in_service[used])
+        if not own.any():
+            return metered
+        # A reading of the account itself wins a tie with its meters.
+        both = Intervals(*map(np.concatenate, zip(parts.at(own), metered, strict=True)))
+        kept = _without_overlaps(both, both.place)
+        return both.at(kept[np.lexsort((both.offset[kept], both.place[kept]))])
+
+    def _sources(self, track: Column, place: Column) -> Column:
+        """A number that is the same for the tracks of one source on one day."""
+        starts, numbers = run_starts(track), dict[object, int]()
+        sources = zip(place[starts].tolist(), self.tracks.label[track[starts]], strict=True)
+        numbered = [numbers.setdefault(source, len(numbers)) for source in sources]
+        return np.array(numbered, np.int64).repeat(run_ends(starts, len(track)) - starts)
+
+    def _add_tracks(self, rows: Column, counts: Column, labels: Column, minutes: Column) -> Column:
+        self.wired[rows] = False
+        return super()._add_tracks(rows, counts, labels, minutes)
+
+    def _wire(self, rows: Column) -> None:
+        """Give each meter's track its multipliers, and the account's own tracks -1."""
+        if not len(rows):
+            return
+        tracks, row_of = self.tracks, self._patterns.row_of
+        place, track = ranges(self.first_track[rows], self.track_count[rows])
+        own = np.equal(tracks.label[track], np.array(None))
+        tracks.multipliers[track[own]] = -1
+        wired_row, services = 0, {}
+        for row, one in zip(rows[place[~own]].tolist(), track[~own].tolist(), strict=True):
+            if row != wired_row:
+                day = int(self.day[row])
+                wired_row, services = (
+                    row,
+                    _services(self._meters_on(int(self.holder[row]), day), day),
+                )
+                hours = tuple(
+                    (first, end, 1) for uses in services.values() for first, end, _ in uses
+                )
+                self.meters_in_service[row] = row_of(hours)
+            tracks.multipliers[one] = row_of(services.get(tracks.label[one], ()))
+        self.wired[rows] = True
+
+
+def _services(uses: tuple[MeterUse, ...], day: int) -> dict[str, Service]:
+    services: dict[str, Service] = {}
+    midnight = day_start(day)
+    for use in uses:
+        first = max(0, (use.start_minute - midnight) // 60)
+        end = min(HOURS, (use.end_minute - midnight) // 60)
+        if first < end:
+            services[use.meter] = (*services.get(use.meter, ()), (first, end, use.micro_multiplier))
+    return services
+
+
+def _without_overlaps(rivals: Intervals, group: Column) -> Column:
+    """The places of the winners in each group: by rank, then the shorter, then the first given.
+
+    Reading: a loser is dropped whole.
+    """
+    standing = np.ones(len(group), bool)
+    for length in np.unique(rivals.minutes).tolist():
+        inside = (standing & (rivals.minutes <= length)).nonzero()[0]
+        window = group[inside] * WHOLE_DAY_MINUTES + rivals.offset[inside] // length
+        order = np.lexsort((rivals.minutes[inside], ~rivals.rank[inside], window))
+        inside, starts = inside[order], run_starts(window[order])
+        best = inside[starts].repeat(run_ends(starts, len(inside)) - starts)
+        shorter = rivals.minutes < length
+        standing[inside] = np.where(shorter[best], shorter[inside], inside == best)
+    return standing.nonzero()[0]
+
+
+def _added_up(parts: Intervals, micro_multiplier: Column, in_service: Column) -> Intervals:
+    """The sum of the meters, over each longest interval that all in service have reported."""
+    start = parts.place * WHOLE_DAY_MINUTES + parts.offset
+    opens = np.ones(len(start), bool)
+    opens[1:] = start[1:] >= np.maximum.accumulate(start + parts.minutes)[:-1]
+    firsts = opens.nonzero()[0]
+    most_parts = int((run_ends(firsts, len(start)) - firsts).max(initial=1))
+    scaled, covered, ranks = (
+        product(parts.micro_kwh, micro_multiplier, 2 * most_parts),
+        parts.minutes,
+        parts.rank,
+    )
+    if most_parts > 1:
+        scaled, covered = np.add.reduceat(scaled, firsts), np.add.reduceat(covered, firsts)
+        estimated = np.logical_or.reduceat(is_estimated(ranks), firsts)
+        ranks = rank(np.maximum.reduceat(version_of(ranks), firsts), estimated)
+        parts, in_service = parts.at(firsts), in_service[firsts]
+    totals = parts._replace(micro_kwh=countable((scaled + MICRO // 2) // MICRO), rank=ranks)
+    whole = covered == in_service * parts.minutes
+    return totals if whole.all() else totals.at(whole)
+
+
+def countable(micro_kwh: Column) -> Column:
+    """In 64 bits only if a period full of such intervals would fit, as any within the limits do."""
+    return micro_kwh.astype(object) if micro_kwh.max(initial=0) >> 44 else integers(micro_kwh)

@@ -1,0 +1,129 @@
+"""Runs of consecutive values, as columns: the form in which every interval travels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stream.ledger.storage.shapes import Label, PackedRuns
+from stream.model.columns import Column, day_starts, days_of, objects, offsets, ranges
+
+GAP = -1
+NO_MESSAGE = -1
+
+Run = tuple[str, Label, int, int, int, Sequence[int | None], int]
+"""Holder, label, start, length, rank, values and message."""
+Faults = dict[int, list[str]]
+"""By message, why all or part of it was refused."""
+
+_PACKED_TYPES = ("<i4", "u1", "<u8", "<i4", "<i8")
+
+
+class Runs(NamedTuple):
+    holder: Column
+    """Names, until they have been looked up, and then slots."""
+    label: Column
+    start: Column
+    minutes: Column
+    rank: Column
+    derived: Column
+    """Worked out from values that have had their own check for repeats, so it stands on a tie."""
+    message: Column
+    """Its place in the batch."""
+    length: Column
+    values: Column
+    """Of all the runs, end to end, in millionths."""
+
+    @classmethod
+    def of(cls, runs: Sequence[Run], *, derived: bool = False) -> "Runs":
+        holder, label, start, minutes, rank, values, message = (
+            list(zip(*runs, strict=True)) or [()] * 7
+        )
+        return cls(
+            objects(holder),
+            objects(label),
+            np.array(start, np.int64),
+            np.array(minutes, np.int64),
+            np.array(rank, np.uint64),
+            np.full(len(runs), derived),
+            np.array(message, np.int64),
+            np.array(list(map(len, values)), np.int64),
+            np.array([GAP if one is None else one for run in values for one in run], np.int64),
+        )
+
+    @classmethod
+    def joined(cls, *parts: "Runs") -> "Runs":
+        filled = [part for part in parts if part] or parts[:1]
+        return (
+            filled[0] if len(filled) == 1 else cls(*map(np.concatenate, zip(*filled, strict=True)))
+        )
+
+    @classmethod
+    def unpacked(cls, packed: PackedRuns) -> "Runs":
+        """Raises ValueError if the columns disagree."""
+        start, minutes, rank, length, values = (
+            np.frombuffer(data, dtype).astype(np.uint64 if dtype == "<u8" else np.int64)
+            for data, dtype in zip(packed.columns, _PACKED_TYPES, strict=True)
+        )
+        holder, label, count = objects(packed.holders), objects(packed.labels), len(start)
+        if {*map(len, (holder, label, minutes, rank, length))} != {count} or length.sum() != len(
+            values
+        ):
+            raise ValueError("the columns differ in length")
+        derived, message = np.ones(count, bool), np.full(count, NO_MESSAGE)
+        return cls(holder, label, start, minutes, rank, derived, message, length, values)
+
+    def packed(self, names: Column) -> PackedRuns:
+        columns = (self.start, self.minutes, self.rank, self.length, self.values)
+        data = [
+            one.astype(dtype).tobytes() for one, dtype in zip(columns, _PACKED_TYPES, strict=True)
+        ]
+        return PackedRuns(names.tolist(), self.label.tolist(), data)
+
+    def __bool__(self) -> bool:
+        return bool(len(self.start))
+
+    def at(self, places: Column) -> "Runs":
+        length = self.length[places]
+        _, kept = ranges(offsets(self.length)[places], length)
+        return Runs(*(one[places] for one in self[:-2]), length, self.values[kept])  # type: ignore[call-arg]
+
+    def where(self, wanted: Column) -> "Runs":
+        return self if wanted.all() else self.at(wanted.nonzero()[0])
+
+    def with_only(self, wanted_values: Column) -> "Runs":
+        """The other values become gaps, and runs that are all gaps go."""
+        if wanted_values.all():
+            return self
+        thinned = self._replace(values=np.where(wanted_values, self.values, GAP))
+        return thinned.where(np.logical_or.reduceat(wanted_values, offsets(self.length)))
+
+    def ends(self) -> Column:
+        """The minute after each run's last value, or its start if it has none."""
+        length = self.length
+        if (self.values == GAP).any():
+            _, counted = ranges(np.ones_like(length), length)
+            length = np.maximum.reduceat(np.where(self.values == GAP, 0, counted), offsets(length))
+        return np.asarray(self.start + length * self.minutes)
+
+    def by_day(self) -> tuple["Runs", Column]:
+        """Cut at midnight, less any part that is all gaps. Also gives the day of each."""
+        runs, end = self, self.start + self.length * self.minutes
+        first_day = days_of(self.start)
+        if (end > day_starts(first_day + 1)).any():
+            run, day = ranges(first_day, days_of(end - 1) - first_day + 1)
+            start = np.maximum(self.start[run], day_starts(day))
+            length = (np.minimum(end[run], day_starts(day + 1)) - start) // self.minutes[run]
+            runs = self._cut(run, start, length)
+        runs = runs.with_only(runs.values != GAP)
+        return runs, first_day if runs is self else days_of(runs.start)
+
+    def singly(self) -> "Runs":
+        """A run for each value."""
+        run, step = ranges(np.zeros_like(self.length), self.length)
+        singles = self._cut(run, self.start[run] + step * self.minutes[run], np.ones_like(run))
+        return singles.where(self.values != GAP)
+
+    def _cut(self, run: Column, start: Column, length: Column) -> "Runs":
+        pieces = Runs(*(one[run] for one in self[:-1]), self.values)  # type: ignore[call-arg]
+        return pieces._replace(start=start, length=length)

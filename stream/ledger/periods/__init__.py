@@ -1,0 +1,1 @@
+"""Billing periods: their terms, their running sums, and closing and revising them."""

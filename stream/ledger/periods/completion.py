@@ -1,0 +1,138 @@
+"""Whether a period's quantities are final, and what they are once gaps are estimated."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from stream.ledger.metering.estimation import Estimate, Metered, estimate_gaps
+from stream.ledger.metering.intervals import Intervals, countable
+from stream.ledger.periods import publishing
+from stream.ledger.periods.counting import Counter
+from stream.ledger.periods.customer import Customer
+from stream.ledger.periods.portfolio import Portfolio
+from stream.ledger.periods.schedule import Span
+from stream.model.calendar import day_of, day_start, minute_text, months_of
+from stream.model.columns import day_starts, days_of, integers
+from stream.model.errors import MissingInputError
+from stream.model.events import Usage
+from stream.model.exact import Exact, rounded, text, with_totals
+from stream.tariff.time_of_use import time_periods
+
+# A reading that arrives later than this after its interval is part of a backfill.
+LIVE_WITHIN_S = 24 * 3600
+
+
+@dataclass(slots=True)
+class Addition:
+    """What a period is billed on beyond its stored sums: our estimates, or a usage total."""
+
+    micro_kwh: list[Exact]
+    cost: list[Exact]
+    estimated_micro_kwh: Exact = 0
+    unpriced: int = 0
+    demand_micro_kw: int | None = None
+    """Of a usage total, or -1 if it gives none."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def estimation_time_s(portfolio: Portfolio, customer: Customer, row: int) -> int:
+    """The deadline, or the end of the feed's quiet time if that is later.
+
+    Reading: a meter that reports every few minutes is never quiet, so live readings of a later
+    period do not count. Readings of this period do, and so does any backfill.
+    """
+    periods = portfolio.periods
+    heard_s, own_day = int(periods.heard_s[row]), periods.day[row]
+    days = {int(portfolio.accounts.heard_period_day[customer.slot]), customer.history.periods[-1]}
+    for day in (day for day in days if day and day != own_day):
+        other = periods.find_one(customer.slot, day) or portfolio.period_rows([(customer, day)])[0]
+        if periods.heard_s[other] - periods.latest_minute[other] * 60 > LIVE_WITHIN_S:
+            heard_s = max(heard_s, int(periods.heard_s[other]))
+    return max(portfolio.deadline_s(int(periods.end_day[row])), heard_s + portfolio.quiet_s)
+
+
+def check_missing_share(portfolio: Portfolio, missing: Fraction) -> None:
+    most = Fraction(str(portfolio.rules.max_missing_percent))
+    if missing * 100 > most:
+        raise MissingInputError(
+            f"readings: {text(missing * 100, 1)}% are missing, over the limit of {float(most):g}%; "
+            "send them, or close the period by name"
+        )
+
+
+def estimates(portfolio: Portfolio, customer: Customer, span: Span, row: int) -> Addition:
+    """Fill every gap, or raise MissingInputError. Publishes the filled days."""
+    held, dates = portfolio.days, np.arange(span.start_day, span.end_day)
+    day_rows = held.open_days(np.full(len(dates), customer.slot), dates)
+    intervals = held.intervals(day_rows)
+
+    def outside(day: int) -> Metered:
+        # The period is to be reviewed if that day changes.
+        if day not in customer.history.edge_days:
+            customer.history.edge_days.append(day)
+            portfolio.save_history(customer)
+        date = np.array([day])
+        return Metered(date, held.intervals(held.open_days(np.array([customer.slot]), date)))
+
+    filled = estimate_gaps(Metered(dates, intervals), span.start_day, span.end_day, outside)
+    counter = Counter(portfolio, day_rows, np.full(len(dates), row), dates)
+    cells = int(portfolio.periods.cell_count[row])
+    added = Addition([0] * cells, [0] * cells)
+    for start, _, micro_kwh in filled:
+        place = day_of(start) - span.start_day
+        price, tou = counter.price_and_period(place, start - day_start(day_of(start)))
+        cell = counter.month_cell[place] + tou
+        added.micro_kwh[cell] += micro_kwh
+        added.cost[cell] += micro_kwh * (price or 0)
+        added.estimated_micro_kwh += micro_kwh
+        added.unpriced += price is None
+    _publish_filled_days(counter, intervals, filled)
+    header = portfolio.header
+    header.price_horizon_minute = max(header.price_horizon_minute, day_start(span.end_day))
+    first = minute_text(filled[0].start_minute)
+    added.warnings.append(f"estimated: {len(filled)} of the intervals, the first at {first}")
+    return added
+
+
+def usage_total(span: Span, usage: Usage, weightless: tuple[int, ...], is_split: bool) -> Addition:
+    """Raises MissingInputError if the terms need more than the event gives."""
+    sent, names = usage.micro_kwh, time_periods(span.terms.tou)
+    # Reading: an account with no time-of-use periods is billed on the sum of those sent.
+    by_tou = [total := sum(sent.values()) if isinstance(sent, dict) else sent]
+    if span.terms.tou:
+        needed = {name for place, name in enumerate(names) if place not in weightless}
+        if not isinstance(sent, dict) or not needed <= set(sent) <= set(names):
+            raise MissingInputError(
+                f"usage: kwh must give each of {', '.join(names)}, and no other"
+            )
+        by_tou = [sent.get(name, 0) for name in names]
+    if is_split and usage.micro_demand_kw is None:
+        raise MissingInputError("demand: a NYPA split needs demand_kw in the usage event")
+    by_month: list[int] = []
+    for _, _, end_day in months_of(span.start_day, span.end_day):
+        by_month.append(total * (end_day - span.start_day) // span.cycle_days - sum(by_month))
+    cells: list[Exact] = [*with_totals(by_month, by_tou)]
+    demand = -1 if usage.micro_demand_kw is None else usage.micro_demand_kw
+    added = Addition(cells, [0] * len(cells), total if usage.estimated else 0, 0, demand)
+    if span.start_day < span.terms.start_day or span.end_day > span.terms.end_day:
+        added.warnings.append("service_dates: the usage runs outside them, and is billed whole")
+    return added
+
+
+def _publish_filled_days(counter: Counter, metered: Intervals, filled: list[Estimate]) -> None:
+    start, minutes = np.array([one[:2] for one in filled]).T
+    days, micro_kwh = days_of(start), integers([rounded(one.micro_kwh, 0) for one in filled])
+    no_rank = np.zeros(len(filled), np.uint64)
+    ours = Intervals(
+        days - counter.day[0], start - day_starts(days), minutes, countable(micro_kwh), no_rank
+    )
+    wanted = np.bincount(ours.place, minlength=len(counter.day)) > 0
+    if len(places := publishing.wanting_hours(counter, wanted)):
+        both = Intervals(
+            *map(np.concatenate, zip(metered.at(wanted[metered.place]), ours, strict=True))
+        )
+        both = both.at(np.lexsort((both.offset, both.place)))
+        publishing.publish_days(
+            counter, places, both._replace(place=places.searchsorted(both.place))
+        )

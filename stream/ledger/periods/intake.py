@@ -1,0 +1,148 @@
+"""Takes intervals into accounts, and publishes or queues each period that they change."""
+
+import numpy as np
+
+from stream.ledger.metering.meters import behind_window
+from stream.ledger.metering.runs import Faults, Runs
+from stream.ledger.periods import publishing
+from stream.ledger.periods.counting import Counter
+from stream.ledger.periods.customer import Customer
+from stream.ledger.periods.portfolio import Portfolio
+from stream.ledger.periods.schedule import Span
+from stream.model.columns import Column, day_starts, days_of
+
+
+def admit(portfolio: Portfolio, runs: Runs, slots: Column, faults: Faults) -> Column:
+    """Which runs start within the correction window, and have room if their account is unknown."""
+    accounts, days = portfolio.accounts, days_of(runs.start)
+    inside = days >= accounts.window_start_day[slots]
+    for at in (~inside).nonzero()[0].tolist():
+        cause = behind_window(int(days[at]), int(accounts.window_start_day[slots[at]]), "account")
+        faults.setdefault(int(runs.message[at]), [cause])
+    unknown, parked = inside & ~accounts.has_terms[slots], accounts.parked_intervals[slots]
+    return np.asarray(inside & portfolio.parking.admit("account", runs, unknown, parked, faults))
+
+
+def park(portfolio: Portfolio, runs: Runs) -> None:
+    if waiting := runs.where(~portfolio.accounts.has_terms[runs.holder]):
+        portfolio.parking.add(portfolio.accounts, waiting.holder, waiting.length)
+
+
+def take(portfolio: Portfolio, runs: Runs, faults: Faults) -> None:
+    runs, days = runs.by_day()
+    inside = days >= portfolio.accounts.window_start_day[runs.holder]
+    standing, changed, counter = _count(portfolio, runs.where(inside), days[inside], faults)
+    park(portfolio, standing)
+    _review_periods_that_use(portfolio, changed)
+    if len(counter.day_rows):
+        publishing.publish_whole_days(counter)
+        _announce(portfolio, np.unique(counter.period_rows))
+
+
+def replay(portfolio: Portfolio) -> None:
+    """Count the journal's values again. All that they once published has been committed."""
+    periods = portfolio.periods
+    for runs, heard_s in portfolio.days.journal.replay():
+        if runs:
+            days = days_of(runs.start)
+            _, _, counter = _count(portfolio, runs, days, {}, with_load=False)
+            publishing.publish_whole_days(counter, aloud=False)
+            rows = _periods_of(portfolio, runs.holder, days)
+            np.maximum.at(periods.heard_s, rows[rows > 0], heard_s[rows > 0])
+            portfolio.accounts.heard_period_day[runs.holder[rows > 0]] = periods.day[rows[rows > 0]]
+
+
+def _count(
+    portfolio: Portfolio, runs: Runs, days: Column, faults: Faults, *, with_load: bool = True
+) -> tuple[Runs, Column, Counter]:
+    """Returns the values that now stand, the rows of their days, and those days' counter."""
+    held = portfolio.days
+    run_rows = held.open_days(runs.holder, days, create=True)
+    rows, place = np.unique(run_rows, return_inverse=True)
+    offset = runs.start - day_starts(days)
+    from_offset, to_offset = np.full(len(rows), 25 * 60), np.zeros(len(rows), np.int64)
+    np.minimum.at(from_offset, place, offset // 60 * 60)
+    np.maximum.at(to_offset, place, -((offset + runs.length * runs.minutes) // -60) * 60)
+    before = held.intervals(rows, from_offset, to_offset)
+    standing = held.offer(runs, run_rows, faults)
+
+    changed = np.ones(len(rows), bool)
+    if standing is not runs:
+        changed = np.isin(rows, held.find(standing.holder, days_of(standing.start)))
+    period_rows = np.zeros_like(rows)
+    period_rows[changed] = _periods_of(
+        portfolio, held.holder[rows[changed]], held.day[rows[changed]]
+    )
+    counted = period_rows > 0
+    if not counted.all():
+        before = before.at(counted[before.place])
+        before = before._replace(place=(counted.cumsum() - 1)[before.place])
+    from_offset, to_offset = from_offset[counted], to_offset[counted]
+    after = held.intervals(rows[counted], from_offset, to_offset)
+    counter = Counter(portfolio, rows[counted], period_rows[counted])
+    portfolio.periods.dirty[counter.period_rows] = True
+    if with_load:
+        counter.add_load(before, -1)
+        counter.add_load(after, 1)
+    counter.change(before, after, from_offset, to_offset)
+    # Format 1 did not keep a day's covered minutes.
+    if len(stale := counter.day_rows[held.covered_minutes[counter.day_rows] < 0]):
+        whole = held.intervals(stale)
+        held.covered_minutes[stale] = np.bincount(whole.place, whole.minutes, len(stale))
+    return standing, rows[changed], counter
+
+
+def _periods_of(portfolio: Portfolio, slots: Column, days: Column) -> Column:
+    """The row of the period that counts each day, opened if need be; or 0."""
+    periods = portfolio.periods
+    rows = periods.last_opened(slots)
+    others = (
+        (days < periods.day[rows]) | (days >= periods.end_day[rows]) | (periods.counting[rows] == 0)
+    )
+    if others.any():
+        numbers: dict[tuple[int, int], int] = {}
+        spans: list[tuple[Customer, Span]] = []
+        found, last_slot, span = [], 0, None
+        for slot, day in zip(slots[others].tolist(), days[others].tolist(), strict=True):
+            if slot != last_slot or span is None or not span.start_day <= day < span.end_day:
+                customer = portfolio.customer(slot)
+                last_slot, span = slot, customer.schedule.span_at(day)
+            if span and not span.usage and (slot, span.start_day) not in numbers:
+                spans.append((customer, span))
+                numbers[slot, span.start_day] = len(spans)
+            found.append(numbers.get((slot, span.start_day), 0) if span else 0)
+        rows[others] = np.append(0, portfolio.open_periods(spans))[found]
+    return rows
+
+
+def _review_periods_that_use(portfolio: Portfolio, day_rows: Column) -> None:
+    """Queue the other periods that a change to these days can alter."""
+    slots, days = portfolio.days.holder[day_rows], portfolio.days.day[day_rows]
+    peak_days = portfolio.market.peak_days
+    used = (days <= portfolio.accounts.last_edge_day[slots]) | np.isin(days, list(peak_days))
+    for slot, day in zip(slots[used].tolist(), days[used].tolist(), strict=True):
+        customer = portfolio.customer(slot)
+        if day in peak_days:
+            portfolio.review_periods_set_by(customer, day)
+        for span in map(customer.schedule.span_at, (day - 1, day + 1)):
+            beside = (
+                span
+                and day in customer.history.edge_days
+                and not span.start_day <= day < span.end_day
+            )
+            if span and beside and customer.has_period(span.start_day):
+                portfolio.call_review(slot, span.start_day, "reading")
+
+
+def _announce(portfolio: Portfolio, rows: Column) -> None:
+    periods = portfolio.periods
+    slots, days = periods.holder[rows], periods.day[rows]
+    periods.heard_s[rows], periods.settled[rows] = portfolio.now_s, False
+    order = days.argsort()
+    portfolio.accounts.heard_period_day[slots[order]] = days[order]
+    whole = periods.covered_minutes[rows] == periods.minutes(rows)
+    reviewed = periods.watched[rows] | whole | (periods.intervals[rows] == 0) | (not portfolio.live)
+    for slot, day in zip(slots[reviewed].tolist(), days[reviewed].tolist(), strict=True):
+        portfolio.call_review(slot, day, "reading")
+    if not reviewed.all():
+        publishing.publish_running(portfolio, rows[~reviewed])

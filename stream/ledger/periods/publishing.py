@@ -1,0 +1,144 @@
+"""Publishes periods as accruals, and days as hours."""
+
+from collections.abc import Sequence
+from itertools import repeat
+
+import numpy as np
+
+from stream.ledger.metering.intervals import Intervals
+from stream.ledger.periods.counting import Counter
+from stream.ledger.periods.planning import plan
+from stream.ledger.periods.portfolio import Portfolio
+from stream.ledger.rating.accruals import Printed, Progress, accruals
+from stream.ledger.rating.rating import Rating
+from stream.ledger.records import printer
+from stream.ledger.records.shapes import HELD, OPEN, Block, Hours
+from stream.model.calendar import day_text, minute_text
+from stream.model.columns import Column, day_starts, lists, run_ends, run_starts
+from stream.model.events import DAY_AHEAD
+from stream.model.exact import micro_text
+from stream.model.output import SCHEMA
+from stream.model.ranking import is_estimated
+
+# A spike is over 2.8 times the period's third-highest interval, as in California's VEE rules.
+SPIKE_TENTHS = 28
+SPIKE_LOWEST_MICRO_KW = 10_000_000
+SPIKE_FEWEST_INTERVALS = 12
+
+_STATUSES = np.array([OPEN, HELD], object)
+_QUALITIES = np.array(["estimate", "actual", "sender_estimate"], object)
+
+
+def publish_running(portfolio: Portfolio, rows: Column) -> None:
+    """The accruals of distinct periods that still lack readings."""
+    periods, sheets = portfolio.periods, portfolio.sheets
+    plan(portfolio, rows)
+    waiting_for = sheets.waiting_while_open[periods.sheet[rows]].tolist()
+    for place in periods.unpriced[rows].nonzero()[0].tolist():
+        sheet = periods.sheet[rows[place]]
+        unpriced = price_wait(sheets.zone[sheet], periods.unpriced[rows[place]])
+        waiting_for[place] = ("readings", unpriced, *sheets.waiting_for[sheet])
+    ended_s = portfolio.now_s - int(portfolio.rules.deadline_hours * 3600)
+    status = _STATUSES[(day_starts(periods.end_day[rows]) * 60 <= ended_s).astype(int)].tolist()
+    told = progress(portfolio, rows, status, waiting_for, spike_warnings(portfolio, rows))
+    publish(portfolio, rows, accruals(Rating(sheets, periods.determinants(rows)), told))
+
+
+def progress(
+    portfolio: Portfolio,
+    rows: Column,
+    status: list[str],
+    waiting_for: list[Sequence[str]],
+    warnings: list[Sequence[str]],
+) -> Progress:
+    periods = portfolio.periods
+    return Progress(
+        portfolio.accounts.name[periods.holder[rows]].tolist(),
+        status,
+        [bill.revision if bill else 0 for bill in periods.bill[rows].tolist()],
+        periods.minutes(rows) - periods.covered_minutes[rows],
+        periods.latest_minute[rows],
+        periods.latest_minutes[rows],
+        periods.latest_kwh[rows],
+        periods.tag[rows].tolist(),
+        waiting_for,
+        warnings,
+    )
+
+
+def publish(portfolio: Portfolio, rows: Column, records: list[Printed]) -> None:
+    keys = portfolio.periods.key[rows].tolist()
+    portfolio.out.accruals += zip(keys, map(printer.encode, records), strict=True)
+
+
+def price_wait(zone: str, intervals: int) -> str:
+    return f"price: {zone} day-ahead, for {intervals} of the intervals"
+
+
+def spike_warnings(portfolio: Portfolio, rows: Column) -> list[Sequence[str]]:
+    periods, warnings = portfolio.periods, list[Sequence[str]](repeat((), len(rows)))
+    micro_kw = periods.peak_micro_kw[rows]
+    limit = np.maximum(micro_kw[:, -1] * SPIKE_TENTHS // 10, SPIKE_LOWEST_MICRO_KW)
+    checked = periods.intervals[rows] >= SPIKE_FEWEST_INTERVALS
+    for place, order in np.argwhere((micro_kw > limit[:, None]) & checked[:, None]).tolist():
+        start = minute_text(int(periods.peak_minute[rows[place], order]))
+        spike, third = (micro_text(int(micro_kw[place, at]), 3) for at in (order, -1))
+        warning = f"spike: the interval at {start} averages {spike} kW, and "
+        warning += f"the period's third highest {third} kW"
+        warnings[place] = (*warnings[place], warning)
+    return warnings
+
+
+def wanting_hours(counter: Counter, wanted: Column) -> Column:
+    """Those of the wanted days that anyone is to see."""
+    portfolio, slots = counter.portfolio, counter.slots
+    places = (wanted & portfolio.accounts.has_terms[slots]).nonzero()[0]
+    if not portfolio.live:
+        return np.asarray(places[portfolio.accounts.name[slots[places]] == portfolio.hours_for])
+    return places
+
+
+def publish_whole_days(counter: Counter, *, aloud: bool = True) -> None:
+    """Publish the days that are whole, or have been."""
+    days, rows = counter.portfolio.days, counter.day_rows
+    whole = days.covered_minutes[rows] == day_starts(counter.day + 1) - counter.midnight
+    if len(places := wanting_hours(counter, whole | days.published[rows])):
+        days.dirty[rows[places]] |= ~days.published[rows[places]]
+        days.published[rows[places]] = True
+        if aloud:
+            publish_days(counter, places, days.intervals(rows[places]))
+
+
+def publish_days(counter: Counter, places: Column, intervals: Intervals) -> None:
+    """Some of a counter's days. An interval of rank 0 is an estimate of ours."""
+    portfolio, metered = counter.portfolio, intervals.rank > 0
+    demand = intervals.at(metered).demand_micro_kw(counter.demand_minutes[places])
+    quality = metered * (1 + is_estimated(intervals.rank))
+    skipped = intervals.offset - intervals.minutes.cumsum()
+    firsts = run_starts(intervals.place, intervals.minutes, quality, skipped)
+    starts = counter.midnight[places][intervals.place[firsts]] + intervals.offset[firsts]
+    blocks = map(
+        Block,
+        map(minute_text, starts.tolist()),
+        intervals.minutes[firsts].tolist(),
+        _QUALITIES[quality[firsts]].tolist(),
+        printer.in_full(intervals.micro_kwh, firsts, run_ends(firsts, len(metered))),
+    )
+    kinds = [
+        (
+            day_text(day),
+            counting.zone,
+            printer.prices(tuple(portfolio.market.prices(DAY_AHEAD, counting.zone, day))),
+        )
+        for counting, day in counter.kinds
+    ]
+    columns = (
+        portfolio.accounts.name[counter.slots[places]].tolist(),
+        map(kinds.__getitem__, counter.kind[places].tolist()),
+        printer.demands(demand),
+        lists(list(blocks), np.bincount(intervals.place[firsts], minlength=len(places))),
+    )
+    portfolio.out.hours += [
+        (f"{name}/{day}".encode(), printer.encode(Hours(SCHEMA, name, day, zone, kw, own, prices)))
+        for name, (day, zone, prices), kw, own in zip(*columns, strict=True)
+    ]

@@ -1,0 +1,215 @@
+"""The open periods, a row each. Sums stay unsplit and free of losses, so a new peak changes none.
+
+Energy is in millionths of a kWh, and a cost is that times millionths of a $/MWh. Costs outgrow 64
+bits, so they are Python's integers. Energy and demand become so only if a multiplier requires it.
+"""
+
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from stream.ledger.metering.intervals import AccountDays
+from stream.ledger.periods.schedule import Span
+from stream.ledger.rating.rating import Determinants
+from stream.ledger.storage.dated import Dated, Holders
+from stream.ledger.storage.rows import PERIOD, Rows
+from stream.ledger.storage.shapes import Day, Period, Sums
+from stream.ledger.storage.tables import Table, column
+from stream.model.calendar import month_of
+from stream.model.columns import Column, day_starts, integers, largest, lists, objects, ranges
+from stream.model.events import TouRule
+from stream.tariff.rates import RATES
+from stream.tariff.time_of_use import time_periods
+
+PEAKS_KEPT = 3
+_SUMS = Sums.__struct_fields__[2:]
+_QUANTITIES = ("estimated_kwh", "demand_micro_kw", "peak_micro_kw", "latest_kwh")
+
+
+class Counting(NamedTuple):
+    """The terms that decide how an interval is summed."""
+
+    zone: str
+    priced: bool
+    demand_minutes: int
+    tou: tuple[TouRule, ...]
+
+
+class CountedDays(AccountDays):
+    """Each day remembers what it has put in its period's sums, so repricing twice is harmless."""
+
+    cost = column(object)
+    unpriced = column()
+    covered_minutes = column()
+    published = column(bool)
+
+    def _thaw(self, rows: Column, stored: list[Day]) -> None:
+        super()._thaw(rows, stored)
+        cost, *rest = zip(*(day.counted or (0, 0, 0, False) for day in stored), strict=True)
+        self.cost[rows] = objects(cost)
+        self.unpriced[rows], self.covered_minutes[rows], self.published[rows] = rest
+
+    def _freeze(self, rows: Column) -> list[Day]:
+        days = super()._freeze(rows)
+        columns = (self.cost, self.unpriced, self.covered_minutes, self.published)
+        for day, counted in zip(
+            days, zip(*(one[rows].tolist() for one in columns), strict=True), strict=True
+        ):
+            day.counted = counted
+        return days
+
+
+class Cells(Table):
+    """One for each time-of-use period of each month. A month's figures are in its first."""
+
+    micro_kwh = column()
+    cost = column(object)
+    tag_micro_kw = column()
+    tag_source = column(object)
+    peak_period_micro_kw = column()
+
+
+class Allocations(Table):
+    micro_kw = column()
+    hours = column()
+
+
+class Periods(Dated[Period]):
+    """`day` is the period's first."""
+
+    end_day = column()
+    first_cell = column()
+    cell_count = column()
+    estimated_kwh = column()
+    covered_minutes = column()
+    intervals = column()
+    unpriced = column()
+    demand_micro_kw = column()
+    """-1 while unknown."""
+    peak_micro_kw = column(np.int64, PEAKS_KEPT)
+    peak_minute = column(np.int64, PEAKS_KEPT)
+    """The highest intervals, highest first. A minute of 0 is none."""
+    latest_minute = column()
+    latest_minutes = column()
+    latest_kwh = column()
+    heard_s = column()
+    """When a reading last changed it."""
+    watched = column(bool)
+    """Any change needs a review: it has been billed, closed by name, or held."""
+    estimated = column(bool)
+    bill = column(object)
+
+    # The rest is not stored. First, what follows from the account's terms.
+    key = column(object)
+    counting = column()
+    """0 for a period that counts no intervals."""
+    first_month = column()
+    tou_count = column()
+    # Then its plan, which `planning.py` makes when `sheet` is 0.
+    sheet = column()
+    micro_loss_factor = column()
+    tag = column(object)
+    allocation_micro_kw = column()
+    first_allocation = column()
+    allocation_count = column()
+    settled = column(bool)
+    """Billed or void, and so not worth keeping open."""
+
+    def __init__(self, stored: Rows, holders: Holders) -> None:
+        super().__init__(stored, PERIOD, Period, holders)
+        self.cells, self.allocations = Cells(), Allocations()
+        self.countings = [Counting("", False, 0, ())]
+        self._numbers: dict[tuple[object, ...], int] = {}
+
+    def minutes(self, rows: Column) -> Column:
+        return np.asarray(day_starts(self.end_day[rows]) - day_starts(self.day[rows]))
+
+    def fit(self, rows: Column, spans: list[Span | None]) -> None:
+        """Take note of the periods' terms. None is for one that has ceased to exist."""
+        self.counting[rows] = [self.counting_of(span) for span in spans]
+        self.first_month[rows] = list(map(month_of, self.day[rows].tolist()))
+        self.tou_count[rows] = [len(time_periods(span.terms.tou)) if span else 1 for span in spans]
+        self.sheet[rows] = 0
+
+    def counting_of(self, span: Span | None) -> int:
+        if span is None or span.usage:
+            return 0
+        terms = span.terms
+        key = (terms.zone, terms.rate, terms.demand_minutes, terms.tou)
+        if key not in self._numbers:
+            self._numbers[key], priced = len(self.countings), "cost_usd" in RATES[terms.rate].needs
+            self.countings.append(Counting(terms.zone, priced, terms.demand_minutes, terms.tou))
+        return self._numbers[key]
+
+    def empty(self, rows: Column) -> None:
+        """Set the sums to nothing."""
+        last_month = np.array([month_of(day - 1) for day in self.end_day[rows].tolist()], np.int64)
+        counts = (last_month - self.first_month[rows] + 1) * self.tou_count[rows]
+        self.cells.release_runs(self.first_cell[rows], self.cell_count[rows])
+        self.first_cell[rows], self.cell_count[rows] = self.cells.add_runs(counts), counts
+        for name in _SUMS:
+            getattr(self, name)[rows] = 0
+        self.demand_micro_kw[rows], self.latest_minutes[rows] = -1, 60
+        self.sheet[rows], self.dirty[rows] = 0, True
+
+    def widen_quantities(self) -> None:
+        self.widen(object, *_QUANTITIES)
+        self.cells.widen(object, "micro_kwh", "tag_micro_kw", "peak_period_micro_kw")
+
+    def determinants(self, rows: Column) -> Determinants:
+        _, cell = ranges(self.first_cell[rows], self.cell_count[rows])
+        _, served = ranges(self.first_allocation[rows], self.allocation_count[rows])
+        cells = self.cells
+        own = (self.sheet, self.micro_loss_factor, self.demand_micro_kw, self.estimated_kwh)
+        more = (self.intervals, self.unpriced, self.allocation_micro_kw, self.allocation_count)
+        by_cell = (
+            cells.micro_kwh,
+            cells.cost,
+            cells.tag_micro_kw,
+            cells.tag_source,
+            cells.peak_period_micro_kw,
+        )
+        return Determinants(
+            *(one[rows] for one in own + more),
+            *(one[served] for one in (self.allocations.micro_kw, self.allocations.hours)),
+            *(one[cell] for one in by_cell),
+        )
+
+    def release(self, rows: Column) -> None:
+        self.cells.release_runs(self.first_cell[rows], self.cell_count[rows])
+        self.allocations.release_runs(self.first_allocation[rows], self.allocation_count[rows])
+        super().release(rows)
+
+    def _stays_open(self, rows: Column) -> Column:
+        return np.asarray(~self.settled[rows])
+
+    def _thaw(self, rows: Column, stored: list[Period]) -> None:
+        sums = [period.sums for period in stored]
+        counts = np.array([len(one.kwh_by_cell) for one in sums])
+        self.first_cell[rows], self.cell_count[rows] = self.cells.add_runs(counts), counts
+        _, cell = ranges(self.first_cell[rows], counts)
+        # An interval of over 2**44 widened them when it was counted, and shows in the peaks.
+        if largest(integers([one.peak_micro_kw[0] for one in sums])) >> 44:
+            self.widen_quantities()
+        self.cells.micro_kwh[cell] = integers([kwh for one in sums for kwh in one.kwh_by_cell])
+        self.cells.cost[cell] = objects([cost for one in sums for cost in one.cost_by_cell])
+        for name in _SUMS:
+            target = getattr(self, name)
+            target[rows] = np.array(list(map(attrgetter(name), sums)), target.dtype)
+        for name in ("end_day", "heard_s", "watched", "estimated"):
+            getattr(self, name)[rows] = list(map(attrgetter(name), stored))
+        self.bill[rows] = objects([period.bill or 0 for period in stored])
+
+    def _freeze(self, rows: Column) -> list[Period]:
+        counts = self.cell_count[rows]
+        _, cell = ranges(self.first_cell[rows], counts)
+        by_cell = (
+            lists(one[cell].tolist(), counts) for one in (self.cells.micro_kwh, self.cells.cost)
+        )
+        sums = map(Sums, *by_cell, *(getattr(self, name)[rows].tolist() for name in _SUMS))
+        days = (one[rows].tolist() for one in (self.day, self.end_day))
+        rest = (one[rows].tolist() for one in (self.heard_s, self.watched, self.estimated))
+        return list(
+            map(Period, *days, sums, *rest, [one or None for one in self.bill[rows].tolist()])
+        )

@@ -1,0 +1,36 @@
+"""Looks up accounts' running totals, and changes nothing."""
+
+import msgspec
+
+from stream.ledger.periods.customer import Customer
+from stream.ledger.periods.portfolio import Portfolio
+from stream.ledger.periods.review import Review, accruals_of, examine
+from stream.ledger.periods.schedule import Span
+from stream.ledger.records.printer import encode
+from stream.ledger.records.shapes import CLOSED, OPEN, Totals
+
+_typed = msgspec.json.Decoder(Totals).decode
+
+
+def newest_span(customer: Customer) -> Span | None:
+    return next(filter(None, map(customer.span_from, reversed(customer.history.periods))), None)
+
+
+def newest_totals(portfolio: Portfolio, accounts: list[str]) -> dict[str, Totals]:
+    reviews = []
+    for slot in filter(None, map(portfolio.accounts.slots.get, dict.fromkeys(accounts))):
+        customer = portfolio.customer(slot)
+        if span := newest_span(customer):
+            reviews.append(Review(customer, span.start_day, span, ""))
+    if not reviews:
+        return {}
+    rows = portfolio.period_rows([(one.customer, one.start_day) for one in reviews])
+    estimated, published = portfolio.periods.estimated[rows], len(portfolio.out.hours)
+    examine(portfolio, reviews)
+    # Estimating is for the review that closes a period to record and publish.
+    portfolio.periods.estimated[rows] = estimated
+    del portfolio.out.hours[published:]
+    for review in reviews:
+        if review.status == CLOSED and not portfolio.periods.bill[review.row]:
+            review.status = OPEN
+    return {one.account: _typed(encode(one)) for one in accruals_of(portfolio, reviews)}

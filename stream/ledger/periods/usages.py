@@ -1,0 +1,36 @@
+"""Which of a non-interval meter's `usage` events stand."""
+
+from bisect import bisect_right
+from operator import attrgetter
+
+from msgspec.structs import replace
+
+from stream.model.events import Usage
+from stream.model.ranking import rank
+
+Days = tuple[int, int]
+
+
+def standing_usages(seen: list[Usage]) -> list[Usage]:
+    """Reading: of two that overlap, the usual winner stands and the other is dropped whole."""
+    ranked = sorted(seen, key=rank_of)
+    # A null never erases, so a corrected total keeps the demand that was sent before it.
+    demands = {
+        days_of(one): one.micro_demand_kw for one in ranked if one.micro_demand_kw is not None
+    }
+    winners: list[Usage] = []
+    for usage in reversed(ranked):
+        place = bisect_right(winners, usage.start_day, key=attrgetter("end_day"))
+        if place == len(winners) or usage.end_day <= winners[place].start_day:
+            if usage.micro_demand_kw is None and days_of(usage) in demands:
+                usage = replace(usage, micro_demand_kw=demands[days_of(usage)])
+            winners.insert(place, usage)
+    return winners
+
+
+def days_of(usage: Usage) -> Days:
+    return usage.start_day, usage.end_day
+
+
+def rank_of(usage: Usage) -> int:
+    return int(rank(usage.version, usage.estimated))

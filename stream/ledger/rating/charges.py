@@ -1,0 +1,194 @@
+"""Fills in charge records from a rating, and revises them when a printed figure changes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from msgspec import UNSET
+
+from stream.ledger.rating.accruals import nypa
+from stream.ledger.rating.rating import Rating
+from stream.ledger.rating.supplies import Case
+from stream.ledger.records import printer
+from stream.ledger.records.shapes import VOID, Charge, Line, Served
+from stream.ledger.storage.shapes import Bill
+from stream.model.calendar import day_text
+from stream.model.columns import Column, lists, objects, texts
+from stream.model.events import PROFILE
+from stream.model.exact import units_text
+from stream.model.output import SCHEMA
+from stream.tariff import lines as tariff
+from stream.tariff.figures import Figures
+from stream.tariff.formula import Worksheet
+
+# Tried in turn, and after them the fraction itself.
+MORE_PLACES = (2, 5, 12)
+
+
+def drafts(
+    rating: Rating, accounts: list[str], warnings: list[Sequence[str]]
+) -> Iterator[tuple[Charge, Bill]]:
+    """Each period's record, with what must be kept of it. `issue` gives them their revisions."""
+    periods, sheets, totals = rating.periods, rating.sheets, rating.totals()
+    lines, workings = _lines(rating)
+    served = map(Served, printer.quantities(periods.served_micro_kw), periods.served_hours.tolist())
+    columns = (
+        accounts,
+        sheets.case[periods.sheet].tolist(),
+        printer.quantities(rating.micro_kwh),
+        printer.quantities(periods.estimated_micro_kwh),
+        printer.demands(periods.demand_micro_kw),
+        nypa(rating),
+        lists(list(served), periods.allocation_count),
+        lists(lines, rating.line_count),
+        lists(workings, rating.line_count),
+        totals.tolist(),
+        texts(totals, 2),
+        warnings,
+    )
+    for (
+        account,
+        case,
+        kwh,
+        estimated,
+        demand,
+        split,
+        allocations,
+        own,
+        worked,
+        cents,
+        total,
+        warned,
+    ) in zip(*columns, strict=True):
+        if split:
+            split.allocations = allocations
+        record = Charge(
+            account=account,
+            period_start=day_text(case.start_day),
+            period_end=day_text(case.end_day),
+            rate=case.rate,
+            zone=case.zone,
+            service_class=case.service_class,
+            tou=_tou(case) if case.rate == PROFILE else UNSET,
+            kwh=kwh,
+            estimated_kwh=estimated,
+            demand_kw=demand,
+            nypa=split,
+            lines=own,
+            total=total,
+            warnings=warned,
+        )
+        bill = Bill(0, case.end_day, cents, printer.digest(record))
+        for line, working in zip(own, worked, strict=True):
+            line.formula, line.precise_inputs = working
+        yield record, bill
+
+
+def void_draft(account: str, start_day: int, end_day: int) -> tuple[Charge, Bill]:
+    record = Charge(
+        account=account,
+        period_start=day_text(start_day),
+        period_end=day_text(end_day),
+        rate=None,
+        zone=None,
+        service_class=None,
+        tou=UNSET,
+        kwh="0.000",
+        estimated_kwh="0.000",
+        demand_kw=None,
+        nypa=None,
+        lines=[],
+        total="0.00",
+        warnings=(),
+    )
+    return record, Bill(0, end_day, 0, None)
+
+
+def issue(record: Charge, bill: Bill, before: Bill | None, reason: str) -> bool:
+    """Make a draft the next revision. False if the one before already prints the same."""
+    if bill.digest == (before.digest if before else None):
+        return False
+    stem, bill.revision = (
+        f"{record.account}/{record.period_start}",
+        before.revision + 1 if before else 1,
+    )
+    record.schema, record.id, record.revision = SCHEMA, f"{stem}/{bill.revision}", bill.revision
+    record.supersedes = f"{stem}/{before.revision}" if before else None
+    record.reason = reason if bill.digest else VOID
+    record.adjustment = units_text(bill.total_cents - (before.total_cents if before else 0), 2)
+    return True
+
+
+def _lines(rating: Rating) -> tuple[list[Line], list[tuple[str, dict[str, str] | None]]]:
+    """Each line, and apart from it its formula and precise inputs."""
+    inputs, workings = np.full(len(rating.line), None), np.full(len(rating.line), None)
+    for line, places, worksheet in rating.rules:
+        units = {
+            name: worksheet[name].rounded(how)
+            for name, how in line.shows.items()
+            if type(how) is int
+        }
+        columns: list[Any] = []
+        for name, how in line.shows.items():
+            if isinstance(how, int):
+                columns.append(texts(units[name], how) if how else units[name].tolist())
+            elif how == tariff.TAG_SOURCE:
+                columns.append(rating.periods.tag_source[rating.month_cells(places)].tolist())
+            else:
+                columns.append(repeat(how))
+        rows = zip(*columns, strict=False)
+        inputs[places] = objects(list(map(dict, map(zip, repeat(tuple(line.shows)), rows))))
+        precise = _precise_inputs(line, worksheet, units, rating.cents[places])
+        workings[places] = objects(list(zip(repeat(line.formula.text), precise)))
+    table = rating.sheets.lines
+    code, month, tou, leaf = (
+        one[rating.line].tolist() for one in (table.code, table.month, table.tou, table.leaf)
+    )
+    month, tou = ([one or UNSET for one in labels] for labels in (month, tou))
+    lines = map(Line, code, month, tou, leaf, texts(rating.cents, 2), inputs.tolist())
+    return list(lines), workings.tolist()
+
+
+def _precise_inputs(
+    line: tariff.Line, worksheet: Worksheet, printed: dict[str, Column], cents: Column
+) -> list[dict[str, str] | None]:
+    """Where a line's formula does not give its amount from the printed inputs, finer ones."""
+    places: dict[str, Any] = {name: line.shows[name] for name in line.formula.names}
+    precise: list[dict[str, str] | None] = [None] * len(cents)
+
+    def misses(value_of: Callable[[str], Figures], some: Column) -> Column:
+        return np.asarray(line.formula.work_out(value_of, len(some)).rounded(2) != cents[some])
+
+    left = np.arange(len(cents))
+    left = left[misses(lambda name: Figures.of(printed[name], 10 ** places[name]), left)]
+    for more in MORE_PLACES:
+        if not len(left):
+            return precise
+        units = {name: worksheet[name][left].rounded(places[name] + more) for name in places}
+        finer = {name: Figures.of(units[name], 10 ** (places[name] + more)) for name in places}
+        missed = misses(finer.__getitem__, left)
+        for name in places:
+            changed = ~missed & (units[name] != printed[name][left].astype(object) * 10**more)
+            for place, text in zip(
+                left[changed].tolist(),
+                texts(units[name][changed], places[name] + more),
+                strict=True,
+            ):
+                precise[place] = (precise[place] or {}) | {name: text.rstrip("0")}
+        left = left[missed]
+    for name in places if len(left) else ():
+        for place, value in zip(
+            left.tolist(), map(Fraction, *worksheet[name].exact(left)), strict=True
+        ):
+            if value * 10 ** places[name] != printed[name][place]:
+                precise[place] = (precise[place] or {}) | {name: str(value)}
+    return precise
+
+
+def _tou(case: Case) -> list[dict[str, Any]]:
+    return [
+        {"name": rule.name, "days": rule.day_types, "from": rule.from_hour, "to": rule.to_hour}
+        for rule in case.tou
+    ]

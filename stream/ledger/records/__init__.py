@@ -1,0 +1,1 @@
+"""The shape of each output, and the one printer."""

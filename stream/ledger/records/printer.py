@@ -1,0 +1,68 @@
+"""Turns records into messages, and figures into text."""
+
+from functools import lru_cache
+from hashlib import blake2b
+
+import msgspec
+import numpy as np
+import orjson
+
+from stream.ledger.records.shapes import Charge
+from stream.model.calendar import day_text
+from stream.model.columns import Column, integers, texts
+from stream.model.exact import MICRO, micro_text
+
+encode = msgspec.json.Encoder().encode
+
+
+def dated_key(account: str, day: int) -> bytes:
+    return f"{account}/{day_text(day)}".encode()
+
+
+def digest(figures: Charge) -> str:
+    """Of a record that has only its figures. A revision is issued when this changes.
+
+    So a release that prints something new must add it afterwards, as `formula` is.
+    """
+    return blake2b(encode(figures)[1:-1], digest_size=16).hexdigest()
+
+
+def thousandths(micro: Column) -> Column:
+    """kWh or kW as they are printed, from millionths. Neither is ever negative."""
+    return integers((micro + 500) // 1000)
+
+
+def quantities(micro: Column) -> list[str]:
+    return texts(thousandths(micro), 3)
+
+
+def demands(micro_kw: Column) -> list[str | None]:
+    """An unknown demand is negative."""
+    printed: list[str | None] = texts(thousandths(micro_kw), 3)
+    for place in (micro_kw < 0).nonzero()[0].tolist():
+        printed[place] = None
+    return printed
+
+
+def in_full(micros: Column, firsts: Column, ends: Column) -> list[list[str]]:
+    """Ranges of values in millionths, each value with no more decimals than it needs."""
+    # Up to 15 digits, the shortest form of the nearest float is the decimal itself, and orjson
+    # writes an array of those faster than Python formats them.
+    floats, printed = micros.astype(float) / MICRO, []
+    too_long = np.maximum.reduceat(floats, firsts) >= 1e9
+    for first, end, long in zip(firsts.tolist(), ends.tolist(), too_long.tolist(), strict=True):
+        text = orjson.dumps(floats[first:end], option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        if long or "e" in text:
+            printed.append([micro_text(micro, 6) for micro in micros[first:end].tolist()])
+        else:
+            printed.append(text[1:-1].split(","))
+    return printed
+
+
+@lru_cache(maxsize=4096)
+def prices(micro_prices: tuple[int | None, ...]) -> list[str | None]:
+    places = np.arange(len(micro_prices))
+    printed = in_full(np.array([one or 0 for one in micro_prices]), places, places + 1)
+    return [
+        None if one is None else text for one, (text,) in zip(micro_prices, printed, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Rows, their formats and migrations, and the arrays that hold the open ones."""

@@ -1,0 +1,196 @@
+"""Holders, and their days and periods: rows that are opened into a table to be worked on.
+
+A holder is an account, a meter or a register. After each commit it has at most one dated row
+open, its newest changed one, and that is stored within the holder's own row. The others are
+shelved under their own keys, and opened again when a late value or a review needs them.
+"""
+
+from abc import ABC, abstractmethod
+from itertools import repeat
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from stream.ledger.storage.rows import Rows, dated_key
+from stream.ledger.storage.shapes import Day, Period
+from stream.ledger.storage.tables import Table, column
+from stream.model.columns import Column, objects, run_ends, run_starts
+
+Shape = TypeVar("Shape", Day, Period)
+
+DAY_BITS = 20
+
+
+class Holders(Table):
+    """A holder's row in this table is its slot."""
+
+    name = column(object)
+    first_day = column()
+    end_day = column()
+    """With `first_day`, the range in which days may be stored."""
+    saved_step = column()
+    unsaved_step = column()
+    """The first journal entry that its stored rows lack, or 0."""
+    parked_intervals = column()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.slots: dict[str, int] = {}
+        self.to_save: set[int] = set()
+        """Changed in a way that the journal cannot repeat, and so to be written at the commit."""
+
+    def find(self, names: Column) -> Column:
+        return np.fromiter(map(self.slots.get, names.tolist(), repeat(0)), np.int64, len(names))
+
+    def find_or_add(self, names: Column) -> Column:
+        slots = self.find(names)
+        if not slots.all():
+            new = list(dict.fromkeys(names[slots == 0].tolist()))
+            added = self.add(len(new))
+            self.name[added] = objects(new)
+            self.slots.update(zip(new, added.tolist(), strict=True))
+            slots = self.find(names)
+        return slots
+
+    def cover(self, slots: Column, days: Column) -> None:
+        self.first_day[slots] = np.where(self.first_day[slots], self.first_day[slots], days)
+        np.minimum.at(self.first_day, slots, days)
+        np.maximum.at(self.end_day, slots, days + 1)
+
+
+class Dated(Table, ABC, Generic[Shape]):
+    holder = column()
+    day = column()
+    dirty = column(bool)
+    """Whether it differs from the row under its own key."""
+
+    def __init__(self, stored: Rows, kind: bytes, shape: type[Shape], holders: Holders) -> None:
+        super().__init__()
+        self.stored, self.kind, self.holders = stored, kind, holders
+        self._shape: type[Shape] = shape
+        self._last_opened = np.zeros(1, np.int64)
+        self._others: dict[int, int] = {}
+        self._opened: list[Column] = []
+
+    @abstractmethod
+    def _thaw(self, rows: Column, stored: list[Shape]) -> None: ...
+
+    @abstractmethod
+    def _freeze(self, rows: Column) -> list[Shape]: ...
+
+    def _stays_open(self, rows: Column) -> Column:
+        return np.ones(len(rows), bool)
+
+    def last_opened(self, slots: Column) -> Column:
+        if len(self._last_opened) < self.holders.end_row:
+            more = np.zeros(2 * self.holders.end_row - len(self._last_opened), np.int64)
+            self._last_opened = np.concatenate((self._last_opened, more))
+        return np.asarray(self._last_opened[slots])
+
+    def find(self, slots: Column, days: Column) -> Column:
+        """The open rows, or 0."""
+        rows = self.last_opened(slots)
+        if len(others := (self.day[rows] != days).nonzero()[0]):
+            keys = (slots[others] << DAY_BITS | days[others]).tolist()
+            rows[others] = list(map(self._others.get, keys, repeat(0)))
+        return rows
+
+    def find_one(self, slot: int, day: int) -> int:
+        row = int(self._last_opened[slot]) if slot < len(self._last_opened) else 0
+        return row if self.day[row] == day else self._others.get(slot << DAY_BITS | day, 0)
+
+    def open(self, slots: Column, days: Column, may_be_stored: Column, *, create: bool) -> Column:
+        """The rows, read from the store if need be. Without `create`, 0 where there is none."""
+        rows = self.find(slots, days)
+        if not len(closed := ((rows == 0) & (may_be_stored | create)).nonzero()[0]):
+            return rows
+        keys = slots[closed] << DAY_BITS | days[closed]
+        _, firsts, back = np.unique(keys, return_index=True, return_inverse=True)
+        slots, days = slots[closed[firsts]], days[closed[firsts]]
+        looked = may_be_stored[closed[firsts]].nonzero()[0]
+        names = self.holders.name[slots[looked]].tolist()
+        keyed = map(dated_key, repeat(self.kind), names, days[looked].tolist())
+        stored = [self.stored.get(key, self._shape) for key in keyed]
+        found = looked[[one is not None for one in stored]]
+        opened, wanted = np.zeros(len(slots), np.int64), slice(None) if create else found
+        opened[wanted] = self._insert(slots[wanted], days[wanted])
+        if len(found):
+            self._thaw(opened[found], list(filter(None, stored)))
+        rows[closed] = opened[back]
+        return rows
+
+    def restore(self, slots: Column, newest: list[Shape | None]) -> None:
+        """Open the rows that were stored within their holders'."""
+        if stored := list(filter(None, newest)):
+            days = np.array([one.day for one in stored])
+            rows = self._insert(slots[[one is not None for one in newest]], days)
+            self._thaw(rows, stored)
+            self.dirty[rows] = True
+
+    def rows_of(self, slots: Column) -> Column:
+        """The open rows of distinct holders, by holder and day."""
+        others = np.fromiter(self._others.values(), np.int64)
+        rows = np.concatenate(
+            (self.last_opened(slots), others[np.isin(self.holder[others], slots)])
+        )
+        rows = rows[rows > 0]
+        return np.asarray(rows[np.lexsort((self.day[rows], self.holder[rows]))])
+
+    def close_unchanged(self) -> None:
+        """The first step of a commit. A holder left with several open rows is to be saved."""
+        if self._opened:
+            rows, self._opened = np.unique(np.concatenate(self._opened)), []
+            self.release(rows[(self.holder[rows] > 0) & ~self.dirty[rows]])
+            self._promote()
+            self.holders.to_save.update(key >> DAY_BITS for key in self._others)
+
+    def shelve(self, slots: Column) -> list[Shape | None]:
+        """Write the holders' older rows under their own keys, and return the newest of each."""
+        rows = self.rows_of(slots)
+        stays = np.zeros(len(rows), bool)
+        stays[run_ends(run_starts(self.holder[rows]), len(rows)) - 1] = True
+        stays &= self._stays_open(rows)
+        newest, names = {}, self.holders.name
+        columns = (self.holder[rows].tolist(), self._freeze(rows), stays.tolist())
+        for slot, row, row_stays in zip(*columns, strict=True):
+            if row_stays:
+                newest[slot] = row
+            else:
+                self.stored.changed[dated_key(self.kind, names[slot], row.day)] = row
+        self.release(rows[~stays])
+        self._promote()
+        return list(map(newest.get, slots.tolist()))
+
+    def drop(self, slot: int, days: list[int]) -> None:
+        rows = self.find(np.full(len(days), slot), np.array(days, np.int64))
+        self.release(rows[rows > 0])
+        for day in days:
+            self.stored.changed[dated_key(self.kind, self.holders.name[slot], day)] = None
+        self.holders.to_save.add(slot)
+
+    def release(self, rows: Column) -> None:
+        slots = self.holder[rows]
+        last = self.last_opened(slots) == rows
+        self._last_opened[slots[last]] = 0
+        for key in self._keys(rows[~last]):
+            del self._others[key]
+        super().release(rows)
+
+    def _insert(self, slots: Column, days: Column) -> Column:
+        rows = self.add(len(slots))
+        self.holder[rows], self.day[rows] = slots, days
+        before = self.last_opened(slots)
+        self._last_opened[slots] = rows
+        displaced = np.concatenate((before[before > 0], rows[self._last_opened[slots] != rows]))
+        self._others.update(zip(self._keys(displaced), displaced.tolist(), strict=True))
+        self._opened.append(rows)
+        return rows
+
+    def _promote(self) -> None:
+        for key in [key for key in self._others if not self._last_opened[key >> DAY_BITS]]:
+            if not self._last_opened[key >> DAY_BITS]:
+                self._last_opened[key >> DAY_BITS] = self._others.pop(key)
+
+    def _keys(self, rows: Column) -> list[int]:
+        keys: list[int] = (self.holder[rows] << DAY_BITS | self.day[rows]).tolist()
+        return keys

@@ -1,0 +1,136 @@
+"""Reads the rows whose layout format 2 changed. Each is converted when it is next read."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from stream.ledger.storage import shapes
+from stream.ledger.storage.shapes import Label, Track
+from stream.model.calendar import day_of, day_start
+from stream.model.exact import with_totals
+
+UNCOUNTED_MINUTES = -(10**6)
+"""A day's covered minutes, which format 1 did not keep. They stay negative until counted."""
+
+Series = list[Any]
+"""Length, rank, values from midnight, and by place the (rank, values seen) that fit elsewhere."""
+Cells = dict[tuple[Label, int], dict[int, tuple[int, int]]]
+"""By label and length, then by position: the rank and the value."""
+
+
+def convert(key: bytes, value: bytes) -> Any:
+    return _CONVERTERS[key[:2]](key, *msgspec.json.decode(value)[1:])
+
+
+def series_cells(series: Series, label: Label, replaced: dict[int, Any]) -> Cells:
+    minutes, rank, values, claims = series
+    plain = {index: (rank + 1, one) for index, one in enumerate(values) if one is not None}
+    cells: Cells = {(label, minutes): plain}
+    for place, (claim_rank, seen) in (claims or {}).items():
+        offset, length = divmod(int(place), 100)
+        track = cells.setdefault((label, length), {})
+        held_rank, held = track.get(offset // length, (0, 0))
+        if seen and claim_rank + 1 >= held_rank:
+            track[offset // length] = (claim_rank + 1, seen[-1])
+            earlier = [held] if claim_rank + 1 == held_rank else []
+            replaced[int(place)] = (claim_rank + 1, earlier + seen)
+    return cells
+
+
+def tail(hot_row: bytes | None, tail_row: bytes) -> Iterator[tuple[int, int, int, list[int], int]]:
+    """The values that an account's row lacks: start, length, rank, values, and when heard."""
+    version, _, today, *_ = msgspec.json.decode(hot_row or b"[0,0,0]")
+    _, day, first_index, *values, heard_s = msgspec.json.decode(tail_row)
+    if version == 1 and today and today[1] == day and today[2]:
+        minutes, rank, held, _ = today[2]
+        if lacking := values[len(held) - first_index :]:
+            yield day_start(day) + len(held) * minutes, minutes, rank + 1, lacking, heard_s
+
+
+def _tracks(cells: Cells) -> list[Track]:
+    tracks = []
+    for (label, minutes), by_position in cells.items():
+        length = max(by_position, default=-1) + 1
+        ranks, values = np.zeros(length, "<u8"), np.zeros(length, "<i8")
+        for position, (rank, value) in by_position.items():
+            ranks[position], values[position] = min(rank, 2**64 - 2), value
+        ranks = ranks.astype(np.min_scalar_type(ranks.max(initial=0)).newbyteorder("<"))
+        tracks.append(Track(label, minutes, values.tobytes(), ranks.tobytes(), ranks.itemsize))
+    return tracks
+
+
+def _day(
+    _: bytes, day: int, own: Series | None, cost: int, unpriced: int, published: bool, meters: Any
+) -> shapes.Day:
+    replaced: dict[int, Any] = {}
+    cells = series_cells(own, None, replaced) if own else {}
+    for meter, series in (meters or {}).items():
+        cells |= series_cells(series, meter, {})
+    counted = (cost, unpriced, UNCOUNTED_MINUTES, published)
+    return shapes.Day(day, _tracks(cells), counted, replaced or None)
+
+
+def _meter_day(key: bytes, series: Series) -> shapes.Day:
+    replaced: dict[int, Any] = {}
+    tracks = _tracks(series_cells(series, None, replaced))
+    return shapes.Day(int(key.split(b"/")[1]), tracks, None, replaced or None)
+
+
+def _register_day(key: bytes, reads: dict[str, Any], refused: list[int]) -> shapes.Day:
+    day, replaced = int(key.split(b"/")[1]), {}
+    cells: Cells = {}
+    for minute, (rank, seen, minutes) in reads.items():
+        offset = int(minute) - day_start(day)
+        seen = [[read, multiplier, dial or 0] for read, multiplier, dial in seen]
+        read, multiplier, dial = seen[-1]
+        cells.setdefault(((multiplier, dial), minutes), {})[offset // minutes] = (rank + 1, read)
+        if len(seen) > 1:
+            replaced[offset] = (rank + 1, seen)
+    return shapes.Day(day, _tracks(cells), None, replaced or None, set(refused) or None)
+
+
+def _period(_: bytes, day: int, end_day: int, sums: list[Any], *rest: Any) -> shapes.Period:
+    by_month, costs, by_tou, *counts, peaks, _, _, latest_minute = sums[:-2]
+    latest = sums[-2:]
+    periods = len(by_tou) or 1
+    kw, minutes = zip(*[*peaks, (0, 0), (0, 0), (0, 0)][:3], strict=True)
+    rest_of_sums = [*counts, list(kw), list(minutes), max(latest_minute, 0), *latest]
+    converted = shapes.Sums(
+        # No format-1 rate tells a month's time-of-use periods apart, so only the totals matter.
+        with_totals(by_month, by_tou) if by_tou else by_month,
+        [0 if period else cost for cost in costs for period in range(periods)],
+        *rest_of_sums,
+    )
+    heard_s, watched, estimated, bill = rest
+    bill = bill and shapes.Bill(*bill)
+    return shapes.Period(day, end_day, converted, heard_s, watched, estimated, bill)
+
+
+def _account(key: bytes, period: Any, today: Any, *rest: Any) -> shapes.AccountHead:
+    first_day, end_day, wake_s, due, parked = rest
+    holding = shapes.Holding(first_day, end_day, 0, today and _day(key, *today[1:]))
+    period = period and _period(key, *period[1:])
+    due = {int(day): cause for day, cause in due.items()}
+    return shapes.AccountHead(holding, period, period.day if period else 0, wake_s, due, parked)
+
+
+def _meter(_: bytes, accounts: Any, first_day: int, end_day: int, parked: int) -> shapes.MeterHead:
+    return shapes.MeterHead(shapes.Holding(first_day, end_day, 0, None), accounts, parked)
+
+
+def _header(_: bytes, *fields: Any) -> shapes.Header:
+    end_day = day_of(fields[0]) + 1 if fields[0] else 0
+    return msgspec.convert([shapes.FORMAT, *fields, end_day], shapes.Header, str_keys=True)
+
+
+_CONVERTERS: dict[bytes, Callable[..., Any]] = {
+    b"d/": _day,
+    b"e/": _meter_day,
+    b"r/": _register_day,
+    b"p/": _period,
+    b"w/": _account,
+    b"m/": _meter,
+    b"x/": _header,
+}

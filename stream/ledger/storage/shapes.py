@@ -1,0 +1,201 @@
+"""The shape of each stored row.
+
+A row is a JSON array: the format version in which its layout last changed, then its fields in
+order. So a field may be added at the end, with a default, and none moved.
+"""
+
+from typing import Any
+
+from msgspec import Struct
+
+from stream.model.events import Account, MarketFigure, Usage
+
+FORMAT = 2
+
+Label = str | tuple[int, int] | None
+"""Whose values a track holds: a meter's, a register's (multiplier, dial), or the holder's own."""
+
+
+class Part(Struct, array_like=True, gc=False, omit_defaults=True):
+    """A piece of a row."""
+
+
+class Stored(Part, tag=FORMAT):
+    """A whole row."""
+
+
+class Track(Part):
+    """Little-endian arrays from midnight, less their trailing zeros. A rank of 0 is a gap."""
+
+    label: Label
+    minutes: int
+    values: bytes
+    ranks: bytes
+    bytes_a_rank: int
+
+
+class Day(Stored):
+    day: int
+    tracks: list[Track]
+    counted: tuple[int, int, int, bool] | None = None
+    """An account's: its cost, unpriced intervals and covered minutes, and if it is published."""
+    replaced: dict[int, tuple[int, list[Any]]] | None = None
+    """By place in the day, a rank and the values seen at it, which only serve to tell repeats."""
+    refused: set[int] | None = None
+    """The minutes of refused register reads."""
+
+
+class Holding(Part):
+    """Where an account's, a meter's or a register's days are."""
+
+    first_day: int
+    end_day: int
+    saved_step: int
+    """The journal's entries up to this one are already in the holder's rows."""
+    newest: Day | None
+    """Overrides the day's own row."""
+
+
+class JournalEntry(Stored):
+    """Runs of values that have changed since their holders were last written."""
+
+    heard_s: int
+    runs: "PackedRuns"
+
+
+class PackedRuns(Part):
+    holders: list[str]
+    labels: list[Label]
+    columns: list[bytes]
+
+
+class RegisterHead(Stored):
+    holding: Holding
+
+
+class MeterHead(Stored):
+    holding: Holding
+    accounts: dict[str, tuple[int, int]]
+    """The days on which each account lists it."""
+    parked_intervals: int
+
+
+class Sums(Part):
+    """Energy is in millionths of a kWh, and a cost is that times millionths of a $/MWh."""
+
+    kwh_by_cell: list[int]
+    """A cell is a time-of-use period of a month."""
+    cost_by_cell: list[int]
+    estimated_kwh: int
+    covered_minutes: int
+    intervals: int
+    unpriced: int
+    demand_micro_kw: int
+    peak_micro_kw: list[int]
+    peak_minute: list[int]
+    latest_minute: int
+    latest_minutes: int
+    latest_kwh: int
+
+
+class Bill(Part):
+    """The latest charge record of a period."""
+
+    revision: int
+    end_day: int
+    total_cents: int
+    digest: str | None
+    """Of the record's printed figures. None once it is void."""
+
+
+class Period(Stored):
+    day: int
+    end_day: int
+    sums: Sums
+    heard_s: int
+    watched: bool
+    estimated: bool
+    bill: Bill | None
+
+
+class AccountHead(Stored):
+    holding: Holding
+    period: Period | None
+    """Overrides the period's own row."""
+    heard_period_day: int
+    wake_s: int
+    due: dict[int, str]
+    parked_intervals: int
+
+
+class PeakFacts(Part):
+    """What an account's readings say about a system peak."""
+
+    peak_minute: int
+    tag_micro_kw: int | None
+    demand_micro_kw: int | None
+
+
+class History(Part, tag=1):
+    """An account's terms, and which periods it has. It changes about twice a period."""
+
+    terms: list[list[Account]] = []
+    """For each `effective`, the terms seen at its best version. The last stand."""
+    usages: list[Usage] = []
+    closed_by_name: set[int] = set()
+    periods: list[int] = []
+    """Start days of the periods that have readings, or had them, in order."""
+    awaiting_deadline: set[int] = set()
+    held: set[int] = set()
+    empty_runs: dict[int, tuple[str, list[int]]] = {}
+    """As last published: by first day, the status and each empty period's end."""
+    newest_billed_day: int = 0
+    floor_day: int = 0
+    """Everything before it has been dropped."""
+    peak_facts: list[PeakFacts] = []
+    """Of the dropped periods."""
+    unused: bool = False
+    edge_days: list[int] = []
+    """Days that the period beside them has looked at to fill a gap at its edge."""
+
+
+class PriceDay(Part, tag=1):
+    micro_usd_per_mwh: list[int | None]
+    versions: list[int]
+    replaced: dict[int, list[int]]
+    """By hour, earlier values at the standing version."""
+
+
+class FigureRow(Part, tag=1):
+    seen: list[MarketFigure]
+
+
+class LoadDay(Part, tag=1):
+    micro_kwh: list[int]
+    covered_minutes: list[int]
+    """Tells an hour with no readings from one with no load."""
+
+
+class MarketChanges(Part):
+    """What has changed and is not yet reflected in every account."""
+
+    days: dict[str, set[int]] = {}
+    """Under `KIND/NAME`, such as `capacity/NYCA`."""
+    profile_classes: set[str] = set()
+
+    def __bool__(self) -> bool:
+        return bool(self.days or self.profile_classes)
+
+
+class Header(Stored):
+    """One for each partition."""
+
+    newest_reading_minute: int = 0
+    newest_price_minute: int = 0
+    price_horizon_minute: int = 0
+    """The end of the latest period whose estimates asked for prices."""
+    waiting: MarketChanges | None = None
+    sweeping: MarketChanges | None = None
+    swept_through: str = ""
+    format_1_end_day: int = 0
+    """Format 1 kept no range of a register's days. Any before this one may be stored."""

@@ -1,0 +1,78 @@
+"""Tables in memory: an array for each column, and rows that are handed out and taken back."""
+
+from typing import Any
+
+import numpy as np
+
+from stream.model.columns import Column, offsets, ranges
+
+
+def column(dtype: Any = np.int64, *width: int) -> Column:
+    """Declares a column in a Table's body. A new row holds zeros, in a column of objects too."""
+    return np.zeros((1, *width), dtype)
+
+
+class Table:
+    """Row 0 is never handed out, so that it can stand for none. Adding rows may move a column."""
+
+    def __init__(self) -> None:
+        declared = ((name, getattr(type(self), name)) for name in dir(type(self)))
+        self._columns = [name for name, value in declared if isinstance(value, np.ndarray)]
+        self.end_row = 1
+        self._free: dict[int, list[int]] = {}
+        self._make_room(16)
+
+    def add(self, count: int) -> Column:
+        return self._add_runs_of(1, count)
+
+    def add_runs(self, lengths: Column) -> Column:
+        """The first row of each new run of consecutive rows."""
+        firsts = np.zeros(len(lengths), np.int64)
+        for length in set(lengths.tolist()) - {0}:
+            alike = lengths == length
+            firsts[alike] = self._add_runs_of(length, int(alike.sum()))
+        return firsts
+
+    def release(self, rows: Column) -> None:
+        self.release_runs(rows, np.ones(len(rows), np.int64))
+
+    def release_runs(self, firsts: Column, lengths: Column) -> None:
+        _, rows = ranges(firsts, lengths)
+        for name in self._columns:
+            getattr(self, name)[rows] = 0
+        for length in set(lengths.tolist()) - {0}:
+            self._free.setdefault(length, []).extend(firsts[lengths == length][::-1].tolist())
+
+    def lengthen_runs(self, firsts: Column, lengths: Column, new_lengths: Column) -> Column:
+        moved = self.add_runs(new_lengths)
+        owner, steps = ranges(np.zeros_like(firsts), lengths)
+        for name in self._columns:
+            values = getattr(self, name)
+            values[moved[owner] + steps] = values[firsts[owner] + steps]
+        self.release_runs(firsts, lengths)
+        return moved
+
+    def widen(self, dtype: Any, *names: str) -> None:
+        """Columns start narrow, and take a wider type when a value needs one."""
+        for name in names:
+            values = getattr(self, name)
+            setattr(self, name, values.astype(np.promote_types(values.dtype, dtype), copy=False))
+
+    def _add_runs_of(self, length: int, count: int) -> Column:
+        free = self._free.get(length, [])
+        kept = max(0, len(free) - count)
+        reused, free[kept:] = free[kept:][::-1], []
+        fresh = self.end_row + offsets(np.full(count - len(reused), length))
+        self.end_row += length * len(fresh)
+        if self.end_row > self._room:
+            # Zeros that are never written take no memory, so doubling wastes none.
+            self._make_room(2 * self.end_row)
+        return np.concatenate((np.array(reused, np.int64), fresh))
+
+    def _make_room(self, rows: int) -> None:
+        for name in self._columns:
+            old = getattr(self, name)
+            new = np.zeros((rows, *old.shape[1:]), old.dtype)
+            new[: len(old)] = old
+            setattr(self, name, new)
+        self._room = rows

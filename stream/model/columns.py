@@ -1,0 +1,115 @@
+"""Columns: one NumPy array a field, one position an item. Nothing here rounds or overflows.
+
+Lists of lists are kept flat, beside a column of their lengths.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream.model.calendar import FOREVER_DAY, day_start
+from stream.model.exact import units_text
+
+Column = NDArray[Any]
+
+LARGEST_INT64 = 2**63 - 1
+_FIRST_OF_1970 = 719_163
+_SUMMER_MIDNIGHT_MINUTES = 4 * 60
+_day_starts = np.zeros(FOREVER_DAY + 2, np.int64)
+_FEW = 48
+
+
+def integers(values: Sequence[Any] | Column) -> Column:
+    """In 64 bits if they all fit, and otherwise as Python's own integers."""
+    try:
+        return np.asarray(values, np.int64)
+    except (OverflowError, TypeError):
+        return objects(values)
+
+
+def objects(values: Sequence[Any] | Column) -> Column:
+    return np.fromiter(values, object, len(values))
+
+
+def product(one: Column, other: Column, terms: int = 1) -> Column:
+    """Products, wide enough that `terms` of them can be added."""
+    if not len(one) or largest(one) * largest(other) * terms <= LARGEST_INT64:
+        return np.asarray(one * other)
+    return np.asarray(one.astype(object) * other.astype(object))
+
+
+def largest(values: Column) -> int:
+    return int(max(values.max(initial=0), -values.min(initial=0)))
+
+
+def offsets(counts: Column) -> Column:
+    """Where each list starts in the flat column."""
+    return np.asarray(counts.cumsum() - counts)
+
+
+def ranges(firsts: Column, counts: Column) -> tuple[Column, Column]:
+    """Lay ranges end to end. Gives the range that each position is of, and its number."""
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) + (firsts - offsets(counts)).repeat(counts)
+
+
+def run_starts(*keys: Column) -> Column:
+    """The positions at which any key differs from the position before."""
+    changed = np.ones(len(keys[0]), bool)
+    changed[1:] = keys[0][1:] != keys[0][:-1]
+    for key in keys[1:]:
+        changed[1:] |= key[1:] != key[:-1]
+    return changed.nonzero()[0]
+
+
+def run_ends(starts: Column, total: int) -> Column:
+    ends = np.empty_like(starts)
+    ends[:-1], ends[-1:] = starts[1:], total
+    return ends
+
+
+def lists(flat: list[Any], counts: Column) -> list[list[Any]]:
+    ends = counts.cumsum().tolist()
+    return [flat[first:end] for first, end in zip([0, *ends], ends, strict=False)]
+
+
+def day_starts(days: Column) -> Column:
+    starts = _day_starts[days]
+    if not starts.all():
+        for day in set(days[starts == 0].tolist()):
+            _day_starts[day] = day_start(day)
+        starts = _day_starts[days]
+    return np.asarray(starts)
+
+
+def days_of(minutes: Column) -> Column:
+    days = (minutes - _SUMMER_MIDNIGHT_MINUTES) // 1440 + _FIRST_OF_1970
+    return np.asarray(days - (minutes < day_starts(days)))
+
+
+def texts(units: Column, places: int) -> list[Any]:
+    """`units_text` of each, or None for None."""
+    if units.dtype == object or len(units) < _FEW:
+        return [None if one is None else units_text(one, places) for one in units.tolist()]
+    # A row of characters for each digit, with spaces in front, to be split as words.
+    digits = max(len(str(largest(units))), places + 1)
+    characters = np.full((digits + 3, len(units)), ord(" "), np.uint8)
+    characters[-1 - places] = ord(".")
+    rest: Column = abs(units).astype(np.uint32 if digits < 10 else np.uint64)
+    sign_due = units < 0
+    signed = bool(sign_due.any())
+    for place in range(digits + signed):
+        tens = rest // 10
+        row = characters[-1 - place - (place >= places)]
+        row[:] = rest - tens * 10
+        row += ord("0")
+        if place > places:
+            ended = rest == 0
+            row -= ended * np.uint8(ord("0") - ord(" "))
+            if signed:
+                row += (ended & sign_due) * np.uint8(ord("-") - ord(" "))
+                sign_due &= ~ended
+        rest = tens
+    return characters.T.tobytes().decode().split()

@@ -1,0 +1,43 @@
+"""The rates that an account can name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from stream.model.events import HOURLY, PROFILE, RETAIL
+from stream.tariff import rge_hourly_2007, rge_hourly_2017, rge_non_demand
+from stream.tariff.formula import Formula
+from stream.tariff.lines import EACH_ADDER, Line, Rate
+
+RATES = {
+    HOURLY: Rate((rge_hourly_2007.LEAF, rge_hourly_2017.LEAF)),
+    PROFILE: Rate((rge_non_demand.LEAF,)),
+    # Another supplier serves the balance, so there are quantities and no lines.
+    RETAIL: Rate(),
+    # Until an account's terms arrive.
+    "": Rate(),
+}
+
+
+def line_of(printed: Mapping[str, Any]) -> Line:
+    """The line of a leaf that gave a line of a charge record."""
+    leaf = next(
+        one for rate in RATES.values() for one in rate.leaves if one.name == printed["leaf"]
+    )
+    with_capacity_ratio = printed["inputs"].get("capacity_ratio") is not None
+    lines = {
+        line.code: line
+        for section in leaf.sections
+        for line in section.lines
+        if line.with_capacity_ratio in (None, with_capacity_ratio)
+    }
+    return lines.get(printed["code"]) or lines[EACH_ADDER]
+
+
+def formula_of(printed: Mapping[str, Any]) -> Formula:
+    """Of a charge record's line. Records of format 1 do not print theirs."""
+    return Formula(printed["formula"]) if "formula" in printed else line_of(printed).formula
+
+
+def values_of(printed: Mapping[str, Any]) -> dict[str, Any]:
+    """The inputs from which the line's formula gives its amount."""
+    return {**printed["inputs"], **printed.get("precise_inputs", {})}
