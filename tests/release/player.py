@@ -1,0 +1,170 @@
+"""Plays a scenario on whichever ledger is importable, by its public API alone.
+
+The release runs this file as a script, so it imports nothing of the tests. An outcome maps each
+topic to its keys, and each key to `[step, record]` pairs: all of them, or only the last.
+"""
+
+import json
+import sys
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from stream import ledger
+from stream.ledger import Books, Rules, bill
+
+TOPICS = ("charges", "accruals", "held", "hours", "status", "rejects")
+KEY_FIELDS = ("kind", "partition", "account", "meter", "period_start", "day")
+
+
+def billed(scenario, days_later):
+    as_of = datetime.fromisoformat(scenario["end"]) + timedelta(days=days_later)
+    events, rules = _pairs(messages(scenario["steps"])), Rules(**scenario["rules"])
+    billing = bill(events, as_of=as_of, rules=rules, hours_for=scenario["hours_for"])
+    outcome = _copy({})
+    topics = {name: getattr(billing, name) for name in ("accruals", "held", "hours", "rejects")}
+    _keep(outcome, None, topics | {"charges": billing.records})
+    return outcome
+
+
+def followed(scenario, window):
+    return _Run(scenario, window).play(scenario["steps"])
+
+
+RUNS = {
+    "bill": lambda scenario: billed(scenario, 0),
+    "bill, 40 days later": lambda scenario: billed(scenario, 40),
+    "Books, no window": lambda scenario: followed(scenario, False),
+    "Books, with a window": lambda scenario: followed(scenario, True),
+}
+
+
+def unbroken(scenario):
+    """The outcome with no restart, and the rows and the outcome so far at each cut."""
+    run, cuts, done = _Run(scenario, _upgrades_with_window(scenario)), [], 0
+    steps = [["skip", None] if step[0] == "restart" else step for step in scenario["steps"]]
+    for cut in scenario["cuts"]:
+        outcome, done = _copy(run.play(steps[done:cut], done)), cut
+        rows = {
+            key.decode("latin-1"): row.decode("latin-1") for key, row in run.books.store.items()
+        }
+        cuts.append({"steps": cut, "now": run.now.isoformat(), "rows": rows, "outcome": outcome})
+    return run.play(steps[done:], done), cuts
+
+
+def probed(scenario, cut):
+    """The records that each of three harmless acts gives, in turn, on the rows of a cut."""
+    run, sent = _opened(scenario, cut), messages(scenario["steps"][: cut["steps"]])
+    acts = {
+        "opening": [["advance", cut["now"]]],
+        "a resend": [["send", sent]],
+        "a review": [["restart", None], ["send", _raised_terms(sent)]],
+    }
+    found = {}
+    for name, steps in acts.items():
+        run.outcome = _copy({})
+        found[name] = {"charges": run.play(steps, cut["steps"])["charges"]}
+    return found
+
+
+def carried_on(scenario, cut):
+    run, (first, *rest) = _opened(scenario, cut), scenario["steps"][cut["steps"] :]
+    run.outcome = _copy(cut["outcome"])
+    # Its rows are now of both formats, if they ever are.
+    run.play([first, ["restart", None]], cut["steps"])
+    return run.play(rest, cut["steps"] + 1)
+
+
+def messages(steps):
+    return [message for kind, batch in steps if kind == "send" for message in batch]
+
+
+class _Run:
+    def __init__(self, scenario, window, now=None, rows=None):
+        months = scenario["correction_months"] if window else None
+        rules = Rules(**scenario["rules"], correction_months=months)
+        self.now, store = datetime.fromisoformat(now or scenario["start"]), None
+        if rows is not None:
+            store = type(Books(self.now).store)()
+            store.update((key.encode("latin-1"), rows[key].encode("latin-1")) for key in rows)
+        self.books, self.outcome = Books(self.now, rules, store), _copy({})
+
+    def play(self, steps, first=0):
+        for number, (kind, detail) in enumerate(steps, first):
+            try:
+                output = self._step(kind, detail)
+            except Exception as error:
+                error.add_note(f"at step {number} ({kind})")
+                raise
+            if output is not None:
+                topics = {name: getattr(output, name) for name in TOPICS if name != "held"}
+                _keep(self.outcome, number, topics)
+        return self.outcome
+
+    def _step(self, kind, detail):
+        if kind == "send":
+            return self.books.send(*_pairs(detail))
+        if kind == "advance":
+            self.now = datetime.fromisoformat(detail)
+            return self.books.advance(self.now)
+        if kind == "restart":
+            self.books = self.books.restarted()
+        return None
+
+
+def _upgrades_with_window(scenario):
+    return scenario["correction_months"] != 1
+
+
+def _opened(scenario, cut):
+    return _Run(scenario, _upgrades_with_window(scenario), cut["now"], cut["rows"])
+
+
+def _raised_terms(sent):
+    """Each standing set of terms, one version higher."""
+    standing, seen = {}, []
+    for _, text in sent:
+        if '"type": "account"' in text and (terms := {"version": 0} | json.loads(text)) not in seen:
+            seen.append(terms)
+            key = terms["account"], terms.get("effective")
+            if terms["version"] >= standing.get(key, terms)["version"]:
+                standing[key] = terms
+    return [
+        ["raised terms", json.dumps(terms | {"version": terms["version"] + 1})]
+        for terms in standing.values()
+    ]
+
+
+def _pairs(batch):
+    return [(origin, text.encode()) for origin, text in batch]
+
+
+def _copy(outcome):
+    return {topic: dict(outcome.get(topic, {})) for topic in TOPICS}
+
+
+def _keep(outcome, step, topics):
+    for reject in topics.pop("rejects"):
+        record = {"reason": reject.reason, "payload": reject.payload.decode()}
+        outcome["rejects"][f"{reject.origin}: {reject.reason}"] = [[step, record]]
+    for topic, records in topics.items():
+        for record in records:
+            fields = ("kind", "zone", "day") if record.get("kind") == "load" else KEY_FIELDS
+            key = " ".join(str(record[field]) for field in fields if field in record)
+            earlier = outcome[topic].get(key, []) if topic == "charges" else []
+            outcome[topic][key] = [*earlier, [step, record]]
+            if topic == "accruals" and (record["status"], record["revision"]) == ("void", 0):
+                del outcome[topic][key]
+
+
+def _main(folder):
+    assert Path(ledger.__file__).is_relative_to(folder), f"{ledger.__file__} is not the release"
+    scenario = json.load(sys.stdin)
+    outcome, cuts = unbroken(scenario)
+    for cut in cuts:
+        cut["probes"] = probed(scenario, cut)
+    runs = {name: run(scenario) for name, run in RUNS.items()}
+    sys.stdout.write(json.dumps({"runs": runs, "unbroken": outcome, "cuts": cuts}))
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1])

@@ -1,0 +1,65 @@
+"""The released code, taken from git, and what it makes of a seed."""
+
+import gzip
+import hashlib
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.release.scenario import scenario
+from tests.support.processes import ROOT, environment
+
+COMMIT = "100c0e0"
+PLAYER = Path(__file__).with_name("player.py")
+# -P keeps the working tree off the path.
+PYTHON = (sys.executable, "-P")
+TIMEOUT_S = 120
+
+
+class NoHistoryError(Exception):
+    pass
+
+
+def export(folder):
+    """Put the release's packages in a folder, and return it."""
+    command = ["git", "-C", ROOT, "archive", COMMIT, "stream", "agents"]
+    try:
+        archive = subprocess.run(command, capture_output=True, check=True, timeout=TIMEOUT_S)
+    except (FileNotFoundError, subprocess.CalledProcessError):
+        raise NoHistoryError(f"needs git and the history back to commit {COMMIT}") from None
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True, timeout=TIMEOUT_S)
+    return Path(folder)
+
+
+def results(folder, seed):
+    """What `player` prints on the release. It is cached until the scenario or the player change."""
+    given = json.dumps(scenario(seed)).encode()
+    digest = hashlib.sha256(given + PLAYER.read_bytes()).hexdigest()[:16]
+    path = _cache() / f"{seed}-{digest}.json.gz"
+    try:
+        return json.loads(gzip.decompress(path.read_bytes()))
+    except FileNotFoundError:
+        pass
+    done = subprocess.run(
+        [*PYTHON, PLAYER, folder],
+        input=given,
+        capture_output=True,
+        env=environment({"PYTHONPATH": str(folder)}),
+        timeout=TIMEOUT_S,
+    )
+    assert done.returncode == 0, f"seed {seed}: the release failed:\n{done.stderr.decode()}"
+    for stale in path.parent.glob(f"{seed}-*.json.gz"):
+        stale.unlink(missing_ok=True)
+    draft = path.with_suffix(f".{os.getpid()}")
+    draft.write_bytes(gzip.compress(done.stdout, 3))
+    draft.replace(path)
+    return json.loads(done.stdout)
+
+
+def _cache():
+    home = Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = home / "wattledger" / f"release-{COMMIT}"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

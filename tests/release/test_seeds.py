@@ -1,0 +1,23 @@
+"""The working tree prints what the release does, and carries on from its rows.
+
+To look into one seed: `python -m tests.release --first SEED --seeds 1 --out FOLDER`.
+"""
+
+import pytest
+
+from tests.release import checks
+
+
+@pytest.mark.parametrize("check", [checks.same_input, checks.upgrade], ids=["same", "upgrade"])
+@pytest.mark.parametrize("seed", checks.SEEDS)
+def test_nothing_that_the_release_prints_changes(seed, check, results):
+    if failures := checks.failures(seed, check(seed, results(seed))):
+        pytest.fail("\n".join(failures), pytrace=False)
+
+
+def test_the_upgrades_are_held_to_issuing_no_record(results):
+    """They are compared with the release on its own rows, so the release must issue none."""
+    for seed in checks.SEEDS:
+        for cut in results(seed)["cuts"]:
+            for act, outcome in cut["probes"].items():
+                assert not outcome["charges"], f"seed {seed}, step {cut['steps']}, {act}"
