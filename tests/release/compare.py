@@ -18,7 +18,7 @@ def first_difference(theirs, ours, path=""):
         return None
     else:
         field = path.lstrip(".") or "the record"
-        return f"{field} is {_shown(ours)}, and in the release {_shown(theirs)}"
+        return f"{field} is {_shown(ours)}, and should be {_shown(theirs)}"
     return next(filter(None, (first_difference(*part) for part in parts)), None)
 
 

@@ -47,7 +47,7 @@ def _of_terms(events):
 
 
 def _of_feeds(events):
-    newest, versions, lengths = {}, {}, defaultdict(set)
+    newest, standing, lengths = {}, {}, defaultdict(set)
     for event in events:
         field = "reads" if "reads" in event else "kwh"
         if field not in event or "end" in event:
@@ -59,8 +59,8 @@ def _of_feeds(events):
         numbers = [float(value) for value in values if value is not None]
         minutes, version = event.get("minutes", 60), event.get("version", 0)
         lengths[source].add(minutes)
-        old_version, old_values = versions.get((source, start), (None, values))
-        corrects = old_values[0] not in (None, values[0]) and values[0] is not None
+        old_version, old_value = standing.get((source, start), (None, None))
+        corrects = old_value not in (None, values[0]) and values[0] is not None
         conditions = {
             "list": len(values) > 1,
             "single, in order": len(values) == 1 and newest.get(source) == start,
@@ -83,7 +83,8 @@ def _of_feeds(events):
                 "largest energy": field == "kwh" and MOST_KW * minutes // 60 in numbers,
             }
         )
-        versions[source, start] = version, values
+        for index, value in enumerate(values):
+            standing[source, start + index * minutes * MINUTE] = version, value
         newest[source] = max(newest.get(source, start), start + len(values) * minutes * MINUTE)
 
 

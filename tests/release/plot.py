@@ -51,10 +51,10 @@ class Plot:
     def early(self):
         return self.start if self.rng.random() < 0.85 else self.later(self.start)
 
-    def service(self, ended=False):
+    def service(self, ended=None):
         """The first, read and end days of two short periods. The second may be still running."""
         rng = self.rng
-        if ended or rng.random() < 0.65:
+        if ended or (ended is None and rng.random() < 0.6):
             read = self.turn + rng.choice((0, 0, 1, 2)) * DAY
             return self.turn - rng.randint(2, 4) * DAY, read, read + rng.randint(2, 3) * DAY
         read = self.last - rng.randint(0, 3) * DAY
@@ -156,7 +156,7 @@ class Plot:
         head |= {"rollover": dial} if rng.random() < 0.6 else {}
         steps = self.values(self.count(start, end, minutes), minutes, most_kw / multiplier)
         total = rng.choice((dial / 3, dial - sum(map(float, steps)) / 2))
-        true = [round((total := total + float(step)) % dial, 4) for step in (0, *steps)]
+        true = [round((total := total + float(step)) % dial, 6) for step in (0, *steps)]
         reads = list(true)
         for length in rng.sample((0, 0, 1, 4, 30 * 60 // minutes), 2):
             hole = slice(at := rng.randrange(1, len(reads)), at + length)

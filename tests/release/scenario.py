@@ -25,7 +25,7 @@ def scenario(seed):
     """Plain JSON, so that the release can be handed it. Callers must not change it."""
     plot = Plot(seed)
     rng = plot.rng
-    told = [stories.clean_feed, stories.bad_input, lacking.held_accounts]
+    told = [stories.clean_feeds, stories.bad_input, lacking.held_accounts]
     # Two seeds in a row tell every story between them.
     order = list(stories.STORIES)
     Plot(seed // 2).rng.shuffle(order)
@@ -105,7 +105,11 @@ def _steps(plot, arrivals):
 
 def _times_to_cut(plot):
     billed = instant(plot.turn + 3 * DAY), plot.end - DAY
-    return plot.live[plot.rng.randint(0, 1)], billed, plot.live[2]
+    # Late in a live spell, when tail rows are long.
+    first, last = (
+        (end - 2 * HOUR, end) for _, end in (plot.rng.choice(plot.live[:2]), plot.live[2])
+    )
+    return first, billed, last
 
 
 def _cut(rng, steps, clock, start, end):

@@ -21,15 +21,16 @@ def _simple(plot, name, days, feed, **fields):
     yield from _maybe_close(plot, name, days)
 
 
-def clean_feed(plot):
+def clean_feeds(plot):
     """In order and on time, which the release appends to a tail row."""
-    start, _, end = days = plot.service()
-    yield plot.start, plot.terms("clean", days)
-    minutes = plot.minutes()
-    values = plot.values(plot.count(start, end, minutes), minutes)
-    for _, event in plot.messages({"account": "clean"}, start, minutes, values):
-        count = len(event["kwh"]) if isinstance(event["kwh"], list) else 1
-        yield instant(event["start"]) + count * minutes * MINUTE, event
+    for name, ended in (("clean", True), ("running", False)):
+        start, _, end = days = plot.service(ended)
+        yield plot.start, plot.terms(name, days)
+        minutes = plot.rng.choice((15, 15, 30, 60))
+        values = plot.values(plot.count(start, end, minutes), minutes)
+        for _, event in plot.messages({"account": name}, start, minutes, values):
+            count = len(event["kwh"]) if isinstance(event["kwh"], list) else 1
+            yield instant(event["start"]) + count * minutes * MINUTE, event
 
 
 def live_feed(plot):
@@ -179,7 +180,10 @@ def limits(plot):
     source = {"meter": name} if multiplier else {"account": name}
     terms = plot.terms(name, days, rng.choice(("hourly", "profile")), version=MOST_VERSION - 1)
     terms |= {"zone": "DEAR", "locality": "DEAR", "service_class": "DEAR"}
-    terms |= {"ucap_kw": dict.fromkeys(YEARS, MOST_KW), "loss_factor": rng.choice((0, 0.999999))}
+    terms |= {
+        "ucap_kw": dict.fromkeys(YEARS, MOST_KW),
+        "loss_factor": 0.999999 if plot.seed % 8 < 6 else 0,
+    }
     kw, since = rng.choice((0.000001, 999.999999, MOST_KW)), stamp(plot.hour_in(start, read))
     terms["nypa"] = [{"program": "recharge_ny", "kw": kw, "start": since}]
     terms["meters"] = [source | {"multiplier": multiplier}] if multiplier else None
