@@ -7,10 +7,10 @@ from stream.ledger.periods import intake, totals
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.upkeep import Upkeep
 from stream.ledger.records.printer import encode
-from stream.ledger.records.shapes import MeterStatus, PartitionStatus, Totals
+from stream.ledger.records.shapes import PartitionStatus, Totals
 from stream.ledger.routing import Router
 from stream.ledger.storage import rows
-from stream.model.calendar import day_text, minute_text
+from stream.model.calendar import minute_text
 from stream.model.output import SCHEMA, Changes, Message, Pair, Store
 from stream.model.rules import Rules
 
@@ -81,15 +81,10 @@ class Ledger:
         return accruals
 
     def take_records(self) -> Changes:
-        portfolio, meters = self.portfolio, self._meters.holders
+        portfolio, reports = self.portfolio, self._meters.reports
         changes, portfolio.out = portfolio.out, Changes()
-        for slot in self._meters.changed_waits:
-            days = day_text(int(meters.first_day[slot])), day_text(int(meters.end_day[slot]) - 1)
-            record = MeterStatus(
-                SCHEMA, "meter", meters.name[slot], bool(meters.parked_intervals[slot]), *days
-            )
-            changes.status.append((f"meter/{record.meter}".encode(), encode(record)))
-        self._meters.changed_waits.clear()
+        changes.status += [(f"meter/{name}".encode(), encode(one)) for name, one in reports.items()]
+        reports.clear()
         changes.status += portfolio.loads.save(self._partition)
         return changes
 

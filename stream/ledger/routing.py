@@ -53,6 +53,7 @@ class Router:
         self._newest_allowed_minute = portfolio.now_s // 60 + MAX_FUTURE_HOURS * 60
         self._sent: dict[bool, list[Runs]] = {False: [], True: []}
         """Runs yet to be taken, by whether they name meters."""
+        self._first_places: dict[bool, dict[str, int]] = {}
         self._changes: list[Runs] = []
         self._listings: list[Listing] = []
 
@@ -145,22 +146,26 @@ class Router:
             return
         if isinstance(event, Usage) and day_start(event.end_day) > self._newest_allowed_minute:
             raise EventError(_too_early(f"end: {day_text(event.end_day)}"))
-        portfolio = self._portfolio
-        slot = portfolio.accounts.slots.get(event.account)
-        # A revision names the first event that called for it, so a billed account keeps its order.
-        if (
-            slot
-            and any(self._sent.values())
-            and (customer := portfolio.customer(slot)).history.newest_billed_day
-        ):
-            names = ([event.account], list(customer.listed_days()))
-            if any(
-                np.isin(runs.holder[runs.message < place], names[by_meter]).any()
-                for by_meter, lots in self._sent.items()
-                for runs in lots
-            ):
-                self._take_intervals(place)
+        if self._follows_own_readings(event.account, place):
+            self._take_intervals(place)
         self._amendments.take(event)
+
+    def _follows_own_readings(self, account: str, place: int) -> bool:
+        """Those go first, since a revision names the first event that called for it."""
+        accounts = self._portfolio.accounts
+        if not (any(self._sent.values()) and accounts.has_terms[accounts.slots.get(account, 0)]):
+            return False
+        if not self._first_places:
+            for by_meter, lots in self._sent.items():
+                runs = Runs.joined(Runs.of([]), *lots)
+                latest_first = runs.message.argsort()[::-1]
+                pairs = zip(
+                    runs.holder[latest_first], runs.message[latest_first].tolist(), strict=True
+                )
+                self._first_places[by_meter] = dict(pairs)
+        meters = self._portfolio.customer(accounts.slots[account]).listed_days()
+        firsts = (self._first_places[True].get(meter, place) for meter in meters)
+        return min([self._first_places[False].get(account, place), *firsts]) < place
 
     def _take_market(self, place: int, event: MarketEvent) -> None:
         portfolio, header = self._portfolio, self._portfolio.header
@@ -180,6 +185,7 @@ class Router:
     def _take_intervals(self, end_place: int) -> None:
         """Of the messages before a place."""
         portfolio, faults = self._portfolio, self._batch.faults
+        self._first_places = {}
         self._send_listings(self._amendments.settle())
         if self._listings:
             for changes in self._meters.take_listings(self._listings):

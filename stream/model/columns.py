@@ -64,6 +64,12 @@ def run_starts(*keys: Column) -> Column:
     return changed.nonzero()[0]
 
 
+def distinct(values: Column) -> Column:
+    """In order. Sorting is many times quicker here than the hashing of `np.unique`."""
+    ordered = np.sort(values)
+    return np.asarray(ordered[run_starts(ordered)])
+
+
 def run_ends(starts: Column, total: int) -> Column:
     ends = np.empty_like(starts)
     ends[:-1], ends[-1:] = starts[1:], total

@@ -11,7 +11,11 @@ def period_of(record):
 
 
 def without_history(record):
-    return {field: value for field, value in record.items() if field not in HISTORY}
+    figures = {field: value for field, value in record.items() if field not in HISTORY}
+    # Digits beyond the printed figures are those of the time of issue.
+    return figures | {
+        "lines": [line | {"precise_inputs": None} for line in record.get("lines", ())]
+    }
 
 
 def bill_faults(records, bills):

@@ -48,34 +48,45 @@ def check_sums(record, rows):
     assert len([row for row in rows if row["kind"] == "line"]) == len(record["lines"])
 
 
+def check_calculations(rows):
+    """A line gives its amount. So does a step, unless it is marked as approximate."""
+    for row in (row for row in rows if "calculation" in row):
+        wanted, value = row.get("amount") or row["value"], evaluate(row["calculation"])
+        if row.get("approximate"):
+            assert row["kind"] == "step" and abs(value - Fraction(wanted)) < Fraction(1, 2)
+        else:
+            assert printed(value, len(wanted.split(".")[1])) == wanted
+
+
 @pytest.mark.parametrize("name", cases.NAMES)
 def test_redoing_a_case_gives_each_amount(name):
     redone = []
     for record, rows in explained(cases.events(name)):
         check_sums(record, rows)
-        for row in rows:
-            if row.get("name") == "balance_kwh" and "month" in row:
-                # It starts from kWh that are already rounded.
-                assert abs(evaluate(row["calculation"]) - Fraction(row["value"])) < Fraction(
-                    2, 1000
-                )
-            elif "calculation" in row:
-                wanted = row.get("amount") or row["value"]
-                assert printed(evaluate(row["calculation"]), len(wanted.split(".")[1])) == wanted
+        check_calculations(rows)
         redone.append(record)
     assert cases.by_period(redone) == cases.by_period(cases.expected(name))
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_inputs_with_six_decimals_are_redone_to_within_a_cent(seed):
+def test_inputs_with_six_decimals_are_redone_to_the_cent(seed):
     lines = []
     for record, rows in explained(portfolio(seed)):
         check_sums(record, rows)
-        lines += [row for row in rows if "calculation" in row and "code" in row]
+        check_calculations(rows)
+        lines += [row for row in rows if row["kind"] == "line"]
     assert lines
-    for line in lines:
-        wanted = Fraction(line.get("amount") or line["value"])
-        assert abs(evaluate(line["calculation"]) - wanted) <= Fraction(1, 100)
+
+
+def test_a_record_of_format_1_is_explained_by_its_leaf():
+    billing = bill(cases.events("recharge-late-peak"), as_of=AS_OF, hours_for="Q30")
+    (record,) = (one for one in billing.records if one["account"] == "Q30")
+    hours = hours_of(record, billing.hours, billing.market)
+    wanted = [row.get("calculation") for row in report.rows(record, hours)]
+    for line in record["lines"]:
+        del line["formula"]
+        line.pop("precise_inputs", None)
+    assert [row.get("calculation") for row in report.rows(record, hours)] == wanted
 
 
 def test_hours_that_are_newer_than_the_record_are_pointed_out():

@@ -80,6 +80,7 @@ def whole_records(records):
     history = ("id", "revision", "supersedes", "reason", "adjustment")
     return {
         period: {field: value for field, value in record.items() if field not in history}
+        | {"lines": [line | {"precise_inputs": None} for line in record["lines"]]}
         for period, record in _latest(records).items()
     }
 

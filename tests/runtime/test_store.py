@@ -46,8 +46,8 @@ def test_a_bad_block_is_an_error_and_not_the_end_of_the_rows(folder):
 
 
 def test_a_newer_checkpoint_is_refused():
-    with pytest.raises(FatalError, match="format 2"):
-        checkpoint.read_checkpoint({checkpoint.KEY: b'[2,"x",{}]'})
+    with pytest.raises(FatalError, match="format 3"):
+        checkpoint.read_checkpoint({checkpoint.KEY: b'[3,"x",{}]'})
 
 
 def test_workers_that_share_a_volume_get_a_folder_each(tmp_path):

@@ -14,7 +14,7 @@ from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import DAY, Rows
 from stream.ledger.storage.tables import Table, column
 from stream.model.calendar import day_start
-from stream.model.columns import Column, integers, product, ranges, run_ends, run_starts
+from stream.model.columns import Column, distinct, integers, product, ranges, run_ends, run_starts
 from stream.model.events import MeterUse
 from stream.model.exact import MICRO
 from stream.model.ranking import is_estimated, rank, version_of
@@ -166,7 +166,7 @@ def _without_overlaps(rivals: Intervals, group: Column) -> Column:
     Reading: a loser is dropped whole.
     """
     standing = np.ones(len(group), bool)
-    for length in np.unique(rivals.minutes).tolist():
+    for length in distinct(rivals.minutes).tolist():
         inside = (standing & (rivals.minutes <= length)).nonzero()[0]
         window = group[inside] * WHOLE_DAY_MINUTES + rivals.offset[inside] // length
         order = np.lexsort((rivals.minutes[inside], ~rivals.rank[inside], window))

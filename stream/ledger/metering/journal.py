@@ -17,7 +17,7 @@ from stream.ledger.storage import format_1, rows
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import JournalEntry
-from stream.model.columns import Column
+from stream.model.columns import Column, distinct
 
 # More makes a restart slower, and fewer a reading. A day of hours must fit.
 VALUES_A_HOLDER = 32
@@ -91,7 +91,7 @@ class Journal:
             runs, self.pending = Runs.joined(*self.pending), []
             runs = runs.where(~np.isin(runs.holder, saved))
             parts = runs.length.cumsum() // VALUES_AN_ENTRY
-            for part in np.unique(parts).tolist():
+            for part in distinct(parts).tolist():
                 some, self.step = runs.where(parts == part), self.step + 1
                 key = b"%b%b%012d" % (rows.JOURNAL, self._kind, self.step)
                 packed = some.packed(holders.name[some.holder])

@@ -16,13 +16,23 @@ from stream.ledger.metering.days import Days
 from stream.ledger.metering.parking import Parking
 from stream.ledger.metering.registers import OF_METER, Registers
 from stream.ledger.metering.runs import NO_MESSAGE, Faults, Runs
+from stream.ledger.records.shapes import MeterStatus
 from stream.ledger.storage import rows
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import MeterHead
 from stream.ledger.storage.tables import column
 from stream.model.calendar import add_months, day_text
-from stream.model.columns import Column, day_starts, days_of, objects, run_ends, run_starts
+from stream.model.columns import (
+    Column,
+    day_starts,
+    days_of,
+    distinct,
+    objects,
+    run_ends,
+    run_starts,
+)
+from stream.model.output import SCHEMA
 from stream.model.rules import Rules
 
 # The window runs from the start of the newest closed period, which is up to this far back.
@@ -66,8 +76,8 @@ class Meters:
         self._window_months = rules.correction_months
         self.holders = _MeterHolders()
         self.days = Days(stored, rows.METER_DAY, self.holders)
-        self.changed_waits: dict[int, None] = {}
-        """Meters that have begun or ceased to wait for an account, or wait with more."""
+        self.reports: dict[str, MeterStatus] = {}
+        """Of meters that have begun or ceased to wait for an account, or wait with more."""
         for names, heads in stored.scan_in_parts(rows.METER, MeterHead):
             slots = self.days.restore_holders(names, [head.holding for head in heads])
             parking.restore(self.holders, slots, [head.parked_intervals for head in heads])
@@ -99,7 +109,15 @@ class Meters:
 
     def take(self, runs: Runs, faults: Faults) -> tuple[Runs, Column]:
         """Returns the changes for accounts, which they name, and the partition of each."""
+        holders, end_day = self.holders, self.holders.end_day[runs.holder]
         standing = self.days.take(runs, faults)
+        moved = distinct(runs.holder[holders.end_day[runs.holder] > end_day])
+        for slot in moved[self._may_be_behind(moved, holders.first_day[moved])].tolist():
+            first_kept = self._window_start_day(slot)
+            self._registers.drop(
+                OF_METER + holders.name[slot], int(holders.first_day[slot]), first_kept
+            )
+            self.days.drop_before(slot, first_kept)
         self.park(standing)
         listed = [one or () for one in self.holders.listed[standing.holder].tolist()]
         counts = np.fromiter(map(len, listed), np.int64, len(listed))
@@ -112,7 +130,8 @@ class Meters:
         if waiting := runs.where(~holders.listed[runs.holder].astype(bool)):
             holders.cover(waiting.holder, days_of(waiting.start))
             self._parking.add(holders, waiting.holder, waiting.length)
-            self.changed_waits.update(dict.fromkeys(waiting.holder.tolist()))
+            for slot in set(waiting.holder.tolist()):
+                self._report(slot)
 
     def take_listings(self, listings: list[Listing]) -> Iterator[tuple[Runs, Column]]:
         """Yields the stored days that are now an account's, as `take` gives changes."""
@@ -129,7 +148,7 @@ class Meters:
             parked = int(holders.parked_intervals[slot])
             if parked or (not listed and holders.end_day[slot]):
                 self._parking.set(holders, slot, 0 if listed else parked or 1)
-                self.changed_waits[slot] = None
+                self._report(slot)
         if wanted:
             yield from self._resend(
                 np.array([slot for slot, _ in wanted]), [one for _, one in wanted]
@@ -137,12 +156,6 @@ class Meters:
 
     def save(self, now_s: int) -> None:
         holders = self.holders
-        self.days.close_unchanged()
-        slots = np.array(sorted(holders.to_save), np.int64)
-        for slot in slots[self._may_be_behind(slots, holders.first_day[slots])].tolist():
-            first_day, end_day = int(holders.first_day[slot]), self._window_start_day(slot)
-            self._registers.drop(OF_METER + holders.name[slot], first_day, end_day)
-            self.days.drop_before(slot, end_day)
         slots, holdings = self.days.save(now_s)
         columns = (
             one[slots].tolist() for one in (holders.name, holders.listed, holders.parked_intervals)
@@ -150,6 +163,12 @@ class Meters:
         for holding, name, listed, parked in zip(holdings, *columns, strict=True):
             accounts = {one.account: (one.first_day, one.end_day) for one in listed or ()}
             self._stored.changed[rows.METER + name.encode()] = MeterHead(holding, accounts, parked)
+
+    def _report(self, slot: int) -> None:
+        holders, name = self.holders, self.holders.name[slot]
+        days = day_text(int(holders.first_day[slot])), day_text(int(holders.end_day[slot]) - 1)
+        waiting = bool(holders.parked_intervals[slot])
+        self.reports[name] = MeterStatus(SCHEMA, "meter", name, waiting, *days)
 
     def _resend(self, slots: Column, listed: list[_Listed]) -> Iterator[tuple[Runs, Column]]:
         days, edges = self.days, np.array([(one.first_day, one.end_day) for one in listed])

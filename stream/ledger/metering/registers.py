@@ -16,7 +16,16 @@ from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import RegisterHead
 from stream.model.calendar import day_of, day_start, minute_text
-from stream.model.columns import Column, day_starts, days_of, product, ranges, run_ends, run_starts
+from stream.model.columns import (
+    Column,
+    day_starts,
+    days_of,
+    distinct,
+    product,
+    ranges,
+    run_ends,
+    run_starts,
+)
 from stream.model.errors import EventError
 from stream.model.exact import MICRO, micro_text
 from stream.model.limits import MAX_AVERAGE_KW
@@ -87,7 +96,7 @@ class Registers:
             at_fault = line.holder[1:][steps.faulty & touched]
             if not check and (turns := _turns(reads, np.append(troubled, at_fault))).any():
                 # Which read is refused depends on which came first.
-                parts = (reads.where(turns == turn) for turn in np.unique(turns))
+                parts = (reads.where(turns == turn) for turn in distinct(turns))
                 return Runs.joined(*(self._take(part, faults) for part in parts))
             if not len(at_fault):
                 break

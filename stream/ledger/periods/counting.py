@@ -11,7 +11,7 @@ from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.sums import PEAKS_KEPT
 from stream.ledger.storage.dated import DAY_BITS
 from stream.model.calendar import month_of
-from stream.model.columns import Column, day_starts, product, ranges, run_ends, run_starts
+from stream.model.columns import Column, day_starts, distinct, product, ranges, run_ends, run_starts
 from stream.model.events import DAY_AHEAD
 from stream.model.ranking import is_estimated
 from stream.tariff.time_of_use import time_period_by_hour
@@ -172,7 +172,7 @@ class Counter:
                 before.demand_micro_kw(self.demand_minutes) >= demand
             )
             fallen |= (start <= latest) & (latest < end) & (new_latest < latest)
-        return np.unique(rows[fallen])
+        return distinct(rows[fallen])
 
     def _note_peaks(self, after: Intervals, start: Column, end: Column) -> Column:
         """Put the highest new intervals in place of the peaks that were in the changed hours."""
@@ -186,7 +186,7 @@ class Counter:
         bar[place] = floor[place] - 1
         micro_kw = after.micro_kwh * (60 // after.minutes)
         high = (micro_kw > bar[after.place]).nonzero()[0]
-        changed = np.unique(np.concatenate((rows[place], rows[after.place[high]])))
+        changed = distinct(np.concatenate((rows[place], rows[after.place[high]])))
         kept, order = periods.peak_minute[changed].nonzero()
         period = np.concatenate((changed[kept], rows[after.place[high]]))
         kw = np.concatenate((periods.peak_micro_kw[changed[kept], order], micro_kw[high]))

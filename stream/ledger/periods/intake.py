@@ -9,7 +9,8 @@ from stream.ledger.periods.counting import Counter
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.schedule import Span
-from stream.model.columns import Column, day_starts, days_of
+from stream.ledger.storage.dated import DAY_BITS
+from stream.model.columns import Column, day_starts, days_of, distinct
 
 
 def admit(portfolio: Portfolio, runs: Runs, slots: Column, faults: Faults) -> Column:
@@ -31,12 +32,15 @@ def park(portfolio: Portfolio, runs: Runs) -> None:
 def take(portfolio: Portfolio, runs: Runs, faults: Faults) -> None:
     runs, days = runs.by_day()
     inside = days >= portfolio.accounts.window_start_day[runs.holder]
-    standing, changed, counter = _count(portfolio, runs.where(inside), days[inside], faults)
+    standing, counter = _count(portfolio, runs.where(inside), days[inside], faults)
     park(portfolio, standing)
-    _review_periods_that_use(portfolio, changed)
-    if len(counter.day_rows):
-        publishing.publish_whole_days(counter)
-        _announce(portfolio, np.unique(counter.period_rows))
+    publishing.publish_whole_days(counter)
+    periods, rows = portfolio.periods, distinct(counter.period_rows)
+    rows = rows[(periods.holder[rows] << DAY_BITS | periods.day[rows]).argsort(kind="stable")]
+    reviewed = _note_heard(portfolio, rows)
+    _call_reviews(portfolio, standing, rows[reviewed])
+    if not reviewed.all():
+        publishing.publish_running(portfolio, rows[~reviewed])
 
 
 def replay(portfolio: Portfolio) -> None:
@@ -45,7 +49,7 @@ def replay(portfolio: Portfolio) -> None:
     for runs, heard_s in portfolio.days.journal.replay():
         if runs:
             days = days_of(runs.start)
-            _, _, counter = _count(portfolio, runs, days, {}, with_load=False)
+            _, counter = _count(portfolio, runs, days, {}, with_load=False)
             publishing.publish_whole_days(counter, aloud=False)
             rows = _periods_of(portfolio, runs.holder, days)
             np.maximum.at(periods.heard_s, rows[rows > 0], heard_s[rows > 0])
@@ -54,8 +58,8 @@ def replay(portfolio: Portfolio) -> None:
 
 def _count(
     portfolio: Portfolio, runs: Runs, days: Column, faults: Faults, *, with_load: bool = True
-) -> tuple[Runs, Column, Counter]:
-    """Returns the values that now stand, the rows of their days, and those days' counter."""
+) -> tuple[Runs, Counter]:
+    """Returns the values that now stand, and the counter of their days."""
     held = portfolio.days
     run_rows = held.open_days(runs.holder, days, create=True)
     rows, place = np.unique(run_rows, return_inverse=True)
@@ -89,7 +93,7 @@ def _count(
     if len(stale := counter.day_rows[held.covered_minutes[counter.day_rows] < 0]):
         whole = held.intervals(stale)
         held.covered_minutes[stale] = np.bincount(whole.place, whole.minutes, len(stale))
-    return standing, rows[changed], counter
+    return standing, counter
 
 
 def _periods_of(portfolio: Portfolio, slots: Column, days: Column) -> Column:
@@ -115,34 +119,38 @@ def _periods_of(portfolio: Portfolio, slots: Column, days: Column) -> Column:
     return rows
 
 
-def _review_periods_that_use(portfolio: Portfolio, day_rows: Column) -> None:
-    """Queue the other periods that a change to these days can alter."""
-    slots, days = portfolio.days.holder[day_rows], portfolio.days.day[day_rows]
-    peak_days = portfolio.market.peak_days
+def _note_heard(portfolio: Portfolio, rows: Column) -> Column:
+    """Returns which of the periods need a review, and not just an accrual."""
+    periods = portfolio.periods
+    periods.heard_s[rows], periods.settled[rows] = portfolio.now_s, False
+    portfolio.accounts.heard_period_day[periods.holder[rows]] = periods.day[rows]
+    whole = periods.covered_minutes[rows] == periods.minutes(rows)
+    empty = periods.intervals[rows] == 0
+    return np.asarray(periods.watched[rows] | whole | empty | (not portfolio.live))
+
+
+def _call_reviews(portfolio: Portfolio, standing: Runs, rows: Column) -> None:
+    """Of these periods, and of the others that depend on the changed days."""
+    slots, days, peak_days = standing.holder, days_of(standing.start), portfolio.market.peak_days
+    own = set(
+        zip(
+            portfolio.periods.holder[rows].tolist(),
+            portfolio.periods.day[rows].tolist(),
+            strict=True,
+        )
+    )
     used = (days <= portfolio.accounts.last_edge_day[slots]) | np.isin(days, list(peak_days))
-    for slot, day in zip(slots[used].tolist(), days[used].tolist(), strict=True):
+    # In the order of their messages, since a revision names the first cause.
+    some = np.isin(slots, slots[used]).nonzero()[0] if used.any() else used.nonzero()[0]
+    some = some[standing.message[some].argsort(kind="stable")]
+    for slot, day in dict.fromkeys(zip(slots[some].tolist(), days[some].tolist(), strict=True)):
         customer = portfolio.customer(slot)
         if day in peak_days:
             portfolio.review_periods_set_by(customer, day)
-        for span in map(customer.schedule.span_at, (day - 1, day + 1)):
-            beside = (
-                span
-                and day in customer.history.edge_days
-                and not span.start_day <= day < span.end_day
-            )
-            if span and beside and customer.has_period(span.start_day):
+        beside = (day - 1, day + 1) if day in customer.history.edge_days else ()
+        for span in filter(None, map(customer.schedule.span_at, (day, *beside))):
+            is_own = span.start_day <= day < span.end_day
+            if (slot, span.start_day) in own if is_own else customer.has_period(span.start_day):
                 portfolio.call_review(slot, span.start_day, "reading")
-
-
-def _announce(portfolio: Portfolio, rows: Column) -> None:
-    periods = portfolio.periods
-    slots, days = periods.holder[rows], periods.day[rows]
-    periods.heard_s[rows], periods.settled[rows] = portfolio.now_s, False
-    order = days.argsort()
-    portfolio.accounts.heard_period_day[slots[order]] = days[order]
-    whole = periods.covered_minutes[rows] == periods.minutes(rows)
-    reviewed = periods.watched[rows] | whole | (periods.intervals[rows] == 0) | (not portfolio.live)
-    for slot, day in zip(slots[reviewed].tolist(), days[reviewed].tolist(), strict=True):
+    for slot, day in sorted(own):
         portfolio.call_review(slot, day, "reading")
-    if not reviewed.all():
-        publishing.publish_running(portfolio, rows[~reviewed])

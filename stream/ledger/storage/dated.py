@@ -14,7 +14,7 @@ import numpy as np
 from stream.ledger.storage.rows import Rows, dated_key
 from stream.ledger.storage.shapes import Day, Period
 from stream.ledger.storage.tables import Table, column
-from stream.model.columns import Column, objects, run_ends, run_starts
+from stream.model.columns import Column, distinct, objects, run_ends, run_starts
 
 Shape = TypeVar("Shape", Day, Period)
 
@@ -139,7 +139,7 @@ class Dated(Table, ABC, Generic[Shape]):
     def close_unchanged(self) -> None:
         """The first step of a commit. A holder left with several open rows is to be saved."""
         if self._opened:
-            rows, self._opened = np.unique(np.concatenate(self._opened)), []
+            rows, self._opened = distinct(np.concatenate(self._opened)), []
             self.release(rows[(self.holder[rows] > 0) & ~self.dirty[rows]])
             self._promote()
             self.holders.to_save.update(key >> DAY_BITS for key in self._others)

@@ -96,7 +96,7 @@ def _period(_: bytes, day: int, end_day: int, sums: list[Any], *rest: Any) -> sh
     latest = sums[-2:]
     periods = len(by_tou) or 1
     kw, minutes = zip(*[*peaks, (0, 0), (0, 0), (0, 0)][:3], strict=True)
-    rest_of_sums = [*counts, list(kw), list(minutes), max(latest_minute, 0), *latest]
+    rest_of_sums: list[Any] = [*counts, list(kw), list(minutes), max(latest_minute, 0), *latest]
     converted = shapes.Sums(
         # No format-1 rate tells a month's time-of-use periods apart, so only the totals matter.
         with_totals(by_month, by_tou) if by_tou else by_month,

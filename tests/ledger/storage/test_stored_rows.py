@@ -4,7 +4,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from stream.ledger import Books, bill, rows
+from stream.ledger import Books, bill
+from stream.ledger.storage import rows
+from stream.ledger.storage.shapes import FORMAT
 from stream.model.errors import FatalError
 from tests import cases
 from tests.ledger import events as e
@@ -16,7 +18,7 @@ FIXTURES = sorted(stored.FOLDER.glob("format-*.jsonl"))
 
 def test_this_format_has_a_fixture_with_every_kind_of_row():
     kinds = {value for name, value in vars(rows).items() if name.isupper() and type(value) is bytes}
-    assert {key[:2] for key in stored.load(stored.path_of(rows.FORMAT))} == kinds
+    assert {key[:2] for key in stored.load(stored.path_of(FORMAT))} == kinds - {rows.FORMAT_1_TAIL}
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)
@@ -33,14 +35,16 @@ def test_billing_carries_on_from_stored_rows(path):
     assert cases.by_period(desk.standing()) == cases.by_period(whole)
     revised = desk.record()
     assert (revised["supersedes"], revised["adjustment"]) == ("A1/2017-06-01/2", "0.50")
+    assert not any(key.startswith(rows.FORMAT_1_TAIL) for key in desk.books.store)
 
 
 @pytest.mark.parametrize(
-    "kind", [rows.HEADER, rows.HOT, rows.TAIL, rows.FILE, rows.PERIOD, rows.DAY]
+    "kind",
+    [rows.HEADER, rows.ACCOUNT, rows.JOURNAL, rows.HISTORY, rows.PERIOD, rows.DAY, rows.METER],
 )
 def test_a_newer_format_is_refused(kind):
-    store = stored.load(stored.path_of(rows.FORMAT))
+    store = stored.load(stored.path_of(FORMAT))
     for key in [key for key in store if key.startswith(kind)]:
-        store[key] = b"[%d,%b" % (rows.FORMAT + 1, store[key].partition(b",")[2])
+        store[key] = b"[%d,%b" % (FORMAT + 1, store[key].partition(b",")[2])
     with pytest.raises(FatalError, match="newer wattledger"):
         Books(Desk(stored.NOW).now, store=store).send(e.reading(e.JUNE, 1, version=9))
