@@ -3,14 +3,14 @@
 Lists of lists are kept flat, beside a column of their lengths.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream.model.calendar import FOREVER_DAY, day_start
-from stream.model.exact import units_text
 
 Column = NDArray[Any]
 
@@ -18,7 +18,6 @@ LARGEST_INT64 = 2**63 - 1
 _FIRST_OF_1970 = 719_163
 _SUMMER_MIDNIGHT_MINUTES = 4 * 60
 _day_starts = np.zeros(FOREVER_DAY + 2, np.int64)
-_FEW = 48
 
 
 def integers(values: Sequence[Any] | Column) -> Column:
@@ -76,9 +75,9 @@ def run_ends(starts: Column, total: int) -> Column:
     return ends
 
 
-def lists(flat: list[Any], counts: Column) -> list[list[Any]]:
-    ends = counts.cumsum().tolist()
-    return [flat[first:end] for first, end in zip([0, *ends], ends, strict=False)]
+def lists(flat: Iterable[Any], counts: Column) -> Iterator[list[Any]]:
+    """Lazily, so that each list can be used and freed while it is still in the CPU's cache."""
+    return map(list, map(islice, repeat(iter(flat)), counts.tolist()))
 
 
 def day_starts(days: Column) -> Column:
@@ -93,29 +92,3 @@ def day_starts(days: Column) -> Column:
 def days_of(minutes: Column) -> Column:
     days = (minutes - _SUMMER_MIDNIGHT_MINUTES) // 1440 + _FIRST_OF_1970
     return np.asarray(days - (minutes < day_starts(days)))
-
-
-def texts(units: Column, places: int) -> list[Any]:
-    """`units_text` of each, or None for None."""
-    if units.dtype == object or len(units) < _FEW:
-        return [None if one is None else units_text(one, places) for one in units.tolist()]
-    # A row of characters for each digit, with spaces in front, to be split as words.
-    digits = max(len(str(largest(units))), places + 1)
-    characters = np.full((digits + 3, len(units)), ord(" "), np.uint8)
-    characters[-1 - places] = ord(".")
-    rest: Column = abs(units).astype(np.uint32 if digits < 10 else np.uint64)
-    sign_due = units < 0
-    signed = bool(sign_due.any())
-    for place in range(digits + signed):
-        tens = rest // 10
-        row = characters[-1 - place - (place >= places)]
-        row[:] = rest - tens * 10
-        row += ord("0")
-        if place > places:
-            ended = rest == 0
-            row -= ended * np.uint8(ord("0") - ord(" "))
-            if signed:
-                row += (ended & sign_due) * np.uint8(ord("-") - ord(" "))
-                sign_due &= ~ended
-        rest = tens
-    return characters.T.tobytes().decode().split()

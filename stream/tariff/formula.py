@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import reduce
 
-from stream.model.columns import texts
+from stream.model.digits import texts
 from stream.tariff.figures import Figures
 
 _NAME = re.compile(r"\b[a-z][a-z0-9_]*")

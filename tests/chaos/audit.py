@@ -13,9 +13,8 @@ def period_of(record):
 def without_history(record):
     figures = {field: value for field, value in record.items() if field not in HISTORY}
     # Digits beyond the printed figures are those of the time of issue.
-    return figures | {
-        "lines": [line | {"precise_inputs": None} for line in record.get("lines", ())]
-    }
+    lines = [line | {"precise_inputs": None} for line in record.get("lines", ())]
+    return figures | {"lines": lines}
 
 
 def bill_faults(records, bills):

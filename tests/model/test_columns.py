@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from stream.model import calendar
-from stream.model.columns import days_of, integers, product, texts
+from stream.model.columns import days_of, integers, product
+from stream.model.digits import texts
 from stream.model.exact import units_text
 
 
-@pytest.mark.parametrize("places", [2, 3, 6, 9])
+@pytest.mark.parametrize("places", [2, 3, 4, 6, 9])
 @pytest.mark.parametrize("most", [9, 10**4, 10**9 - 1, 10**9, 2**32, 2**63 - 1, 10**30])
 def test_texts_are_those_of_single_numbers(places, most):
     rng = random.Random(most)

@@ -207,7 +207,7 @@ class Days(Dated[Day]):
         counts = self.track_count[crowded]
         _, existing = ranges(self.first_track[crowded], counts)
         sources = zip(tracks.label[existing], tracks.minutes[existing].tolist(), strict=True)
-        known = [{one: at for at, one in enumerate(day)} for day in lists(list(sources), counts)]
+        known = [{one: at for at, one in enumerate(day)} for day in lists(sources, counts)]
         wanted = zip(runs.label[others], runs.minutes[others].tolist(), strict=True)
         position = np.zeros(len(rows), np.int64)
         position[others] = [

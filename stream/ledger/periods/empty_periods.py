@@ -9,7 +9,7 @@ from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import NEVER_S, Portfolio
 from stream.ledger.periods.schedule import Span
 from stream.ledger.rating.accruals import bare_accrual
-from stream.ledger.records.printer import dated_key, encode
+from stream.ledger.records.printer import dated_key
 from stream.ledger.records.shapes import HELD, OPEN, VOID
 from stream.model.calendar import day_of, day_start
 from stream.model.events import HOURLY
@@ -69,7 +69,7 @@ def _publish_changes(
             records[start] = bare_accrual(
                 name, (start, ends[0]), span.terms, status, 0, waiting_for, hours, ends
             )
-    portfolio.out.accruals += [(dated_key(name, day), encode(one)) for day, one in records.items()]
+    portfolio.out.accruals += [(dated_key(name, day), one) for day, one in records.items()]
     history.empty_runs = listed
     portfolio.save_history(customer)
 

@@ -1,6 +1,6 @@
 """Publishes periods as accruals, and days as hours."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import repeat
 
 import numpy as np
@@ -9,7 +9,7 @@ from stream.ledger.metering.intervals import Intervals
 from stream.ledger.periods.counting import Counter
 from stream.ledger.periods.planning import plan
 from stream.ledger.periods.portfolio import Portfolio
-from stream.ledger.rating.accruals import Printed, Progress, accruals
+from stream.ledger.rating.accruals import Progress, accruals
 from stream.ledger.rating.rating import Rating
 from stream.ledger.records import printer
 from stream.ledger.records.shapes import HELD, OPEN, Block, Hours
@@ -36,7 +36,7 @@ def publish_running(portfolio: Portfolio, rows: Column) -> None:
     waiting_for = sheets.waiting_while_open[periods.sheet[rows]].tolist()
     for place in periods.unpriced[rows].nonzero()[0].tolist():
         sheet = periods.sheet[rows[place]]
-        unpriced = price_wait(sheets.zone[sheet], periods.unpriced[rows[place]])
+        unpriced = price_wait(sheets.case[sheet].zone, periods.unpriced[rows[place]])
         waiting_for[place] = ("readings", unpriced, *sheets.waiting_for[sheet])
     ended_s = portfolio.now_s - int(portfolio.rules.deadline_hours * 3600)
     status = _STATUSES[(day_starts(periods.end_day[rows]) * 60 <= ended_s).astype(int)].tolist()
@@ -55,7 +55,7 @@ def progress(
     return Progress(
         portfolio.accounts.name[periods.holder[rows]].tolist(),
         status,
-        [bill.revision if bill else 0 for bill in periods.bill[rows].tolist()],
+        np.array([bill and bill.revision for bill in periods.bill[rows].tolist()]),
         periods.minutes(rows) - periods.covered_minutes[rows],
         periods.latest_minute[rows],
         periods.latest_minutes[rows],
@@ -66,9 +66,9 @@ def progress(
     )
 
 
-def publish(portfolio: Portfolio, rows: Column, records: list[Printed]) -> None:
+def publish(portfolio: Portfolio, rows: Column, records: Iterable[bytes]) -> None:
     keys = portfolio.periods.key[rows].tolist()
-    portfolio.out.accruals += zip(keys, map(printer.encode, records), strict=True)
+    portfolio.out.accruals += zip(keys, records, strict=True)
 
 
 def price_wait(zone: str, intervals: int) -> str:
@@ -136,7 +136,7 @@ def publish_days(counter: Counter, places: Column, intervals: Intervals) -> None
         portfolio.accounts.name[counter.slots[places]].tolist(),
         map(kinds.__getitem__, counter.kind[places].tolist()),
         printer.demands(demand),
-        lists(list(blocks), np.bincount(intervals.place[firsts], minlength=len(places))),
+        lists(blocks, np.bincount(intervals.place[firsts], minlength=len(places))),
     )
     portfolio.out.hours += [
         (f"{name}/{day}".encode(), printer.encode(Hours(SCHEMA, name, day, zone, kw, own, prices)))

@@ -1,6 +1,6 @@
 """Where a period stands: what it is billed on, or what it waits for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,7 +13,7 @@ from stream.ledger.periods.empty_periods import no_data
 from stream.ledger.periods.planning import plan
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.schedule import UNKNOWN, Span
-from stream.ledger.rating.accruals import Printed, accruals, bare_accrual
+from stream.ledger.rating.accruals import accruals, bare_accrual
 from stream.ledger.rating.rating import Rating
 from stream.ledger.records.shapes import CLOSED, HELD, OPEN, VOID
 from stream.model.calendar import day_start
@@ -70,10 +70,10 @@ def rating_of(portfolio: Portfolio, reviews: list[Review], *, exactly: bool = Fa
 
 def accruals_of(
     portfolio: Portfolio, reviews: list[Review], rating: Rating | None = None
-) -> list[Printed]:
+) -> list[bytes]:
     """In the same order. `rating` is of those that have figures, if it is already known."""
     periods, figured = portfolio.periods, [one for one in reviews if one.has_figures]
-    printed: list[Printed] = []
+    printed: Iterator[bytes] = iter(())
     if figured:
         rows = np.array([one.row for one in figured])
         status, waiting_for = [one.status for one in figured], [one.waiting_for for one in figured]
@@ -81,9 +81,9 @@ def accruals_of(
             portfolio, rows, status, waiting_for, [one.warnings for one in figured]
         )
         progress.missing_minutes[periods.counting[rows] == 0] = 0
-        printed = accruals(rating or rating_of(portfolio, figured), progress)[::-1]
+        printed = accruals(rating or rating_of(portfolio, figured), progress)
 
-    def bare(review: Review) -> Printed:
+    def bare(review: Review) -> bytes:
         days, bill = (review.start_day, int(periods.end_day[review.row])), periods.bill[review.row]
         hours = (day_start(days[1]) - day_start(days[0])) // 60 if review.span else 0
         about = (
@@ -93,7 +93,7 @@ def accruals_of(
         )
         return bare_accrual(review.customer.name, days, *about, review.waiting_for, hours)
 
-    return [printed.pop() if one.has_figures else bare(one) for one in reviews]
+    return [next(printed) if one.has_figures else bare(one) for one in reviews]
 
 
 def _examine(portfolio: Portfolio, review: Review, span: Span) -> None:

@@ -6,7 +6,6 @@ from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.review import Review, accruals_of, examine
 from stream.ledger.periods.schedule import Span
-from stream.ledger.records.printer import encode
 from stream.ledger.records.shapes import CLOSED, OPEN, Totals
 
 _typed = msgspec.json.Decoder(Totals).decode
@@ -33,4 +32,4 @@ def newest_totals(portfolio: Portfolio, accounts: list[str]) -> dict[str, Totals
     for review in reviews:
         if review.status == CLOSED and not portfolio.periods.bill[review.row]:
             review.status = OPEN
-    return {one.account: _typed(encode(one)) for one in accruals_of(portfolio, reviews)}
+    return {one.account: one for one in map(_typed, accruals_of(portfolio, reviews))}

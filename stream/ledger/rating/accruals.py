@@ -1,24 +1,23 @@
 """Fills in accruals from a rating."""
 
-from collections.abc import Sequence
-from itertools import repeat
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream.ledger.rating.rating import Rating
-from stream.ledger.records.printer import demands, quantities, thousandths
+from stream.ledger.rating.rating import NYPA_PLACES, Rating
+from stream.ledger.rating.sheets import Sheets
+from stream.ledger.records.printer import encode, thousandths
 from stream.ledger.records.shapes import Accrual, Amount, Latest, Month, Nypa
+from stream.ledger.records.stencils import Numbers, Stencil, figure, fill, hole
 from stream.model.calendar import day_text, minute_text, month_text
-from stream.model.columns import Column, lists, objects, ranges, texts
+from stream.model.columns import Column, ranges
 from stream.model.events import Account
 from stream.model.output import SCHEMA
 from stream.tariff.figures import Figures
 
-Printed = Accrual[str, str]
-
-_NYPA_PLACES = {"ratio": 6, "energy_share": 6, "capacity_ratio": 6, "nypa_demand_kw": 3}
-_NYPA_PLACES |= {"balance_demand_kw": 3, "nypa_kwh": 3, "balance_kwh": 3}
+# What an accrual may lack. With its sheet, these choose its stencil.
+_NO_PRICES, _NO_DEMAND, _NO_LATEST, _KINDS = 1, 2, 4, 8
 
 
 class Progress(NamedTuple):
@@ -26,7 +25,7 @@ class Progress(NamedTuple):
 
     account: list[str]
     status: list[str]
-    revision: list[int]
+    revision: Column
     missing_minutes: Column
     latest_minute: Column
     latest_minutes: Column
@@ -36,39 +35,34 @@ class Progress(NamedTuple):
     warnings: list[Sequence[str]]
 
 
-def accruals(rating: Rating, progress: Progress) -> list[Printed]:
-    sheets, periods, lines = rating.sheets, rating.periods, rating.sheets.lines
-    code, month, tou = (one[rating.line].tolist() for one in (lines.code, lines.month, lines.tou))
-    amounts = list(map(Amount, code, texts(rating.cents, 2), month, tou))
-    totals = texts(rating.totals(), 2)
-    for place in (rating.line_count == 0).nonzero()[0].tolist():
-        if sheets.waiting_for[periods.sheet[place]]:
-            totals[place] = None
-    head = (sheets.period_start, sheets.period_end, sheets.rate, sheets.zone, sheets.service_class)
-    return list(
-        map(
-            Accrual,
-            repeat(SCHEMA),
-            progress.account,
-            *(one[periods.sheet].tolist() for one in head),
-            progress.status,
-            progress.revision,
-            periods.intervals.tolist(),
-            (periods.intervals - -progress.missing_minutes // progress.latest_minutes).tolist(),
-            periods.unpriced.tolist(),
-            _latest(progress),
-            quantities(rating.micro_kwh),
-            quantities(periods.estimated_micro_kwh),
-            demands(periods.demand_micro_kw),
-            nypa(rating),
-            lists(amounts, rating.line_count),
-            totals,
-            progress.tag,
-            _months(rating),
-            progress.waiting_for,
-            progress.warnings,
-        )
-    )
+def accruals(rating: Rating, progress: Progress) -> Iterator[bytes]:
+    sheets, periods = rating.sheets, rating.periods
+    has_demand, has_latest = periods.demand_micro_kw >= 0, progress.latest_minute > 0
+    kinds = _NO_PRICES * rating.lacks_prices + _NO_DEMAND * ~has_demand + _NO_LATEST * ~has_latest
+    keys, chosen = np.unique(periods.sheet * _KINDS + kinds, return_inverse=True)
+    has_total = (rating.line_count > 0) | ~sheets.waiting_for[periods.sheet].astype(bool)
+    expected = periods.intervals - -progress.missing_minutes // progress.latest_minutes
+    numbers = {
+        "revision": (progress.revision, 0),
+        "received": (periods.intervals, 0),
+        "expected": (expected, 0),
+        "unpriced": (periods.unpriced, 0),
+        "latest_minutes": (progress.latest_minutes[has_latest], 0),
+        "latest_kwh": (thousandths(progress.latest_micro_kwh[has_latest]), 3),
+        "kwh": (thousandths(rating.micro_kwh), 3),
+        "estimated_kwh": (thousandths(periods.estimated_micro_kwh), 3),
+        "demand_kw": (thousandths(periods.demand_micro_kw[has_demand]), 3),
+        "amount": (rating.cents, 2),
+        "total": (rating.totals()[has_total], 2),
+        **{name: (rating.nypa[name], places) for name, places in NYPA_PLACES.items()},
+        **_months(rating),
+    }
+    has_ratio = sheets.has_capacity_ratio[periods.sheet[rating.split]]
+    numbers["capacity_ratio"] = (rating.nypa["capacity_ratio"][has_ratio], 6)
+    others = progress._asdict() | {"start": _starts(progress.latest_minute)}
+    wanted = ("account", "status", "start", "tag", "waiting_for", "warnings")
+    stencils = [_stencil(sheets, key) for key in keys.tolist()]
+    return fill(stencils, chosen, numbers, {name: others[name] for name in wanted})
 
 
 def bare_accrual(
@@ -80,14 +74,14 @@ def bare_accrual(
     waiting_for: Sequence[str] = (),
     hours: int = 0,
     empty_until: list[int] | None = None,
-) -> Printed:
+) -> bytes:
     """Of a period that has no figures."""
     described = (
         (terms.rate or None, terms.zone or None, terms.service_class) if terms else (None,) * 3
     )
     head = (SCHEMA, account, day_text(days[0]), day_text(days[1]), *described, status, revision)
     until = list(map(day_text, empty_until)) if empty_until else None
-    return Accrual(
+    record: Accrual[str, str] = Accrual(
         *head,
         0,
         hours,
@@ -105,33 +99,64 @@ def bare_accrual(
         (),
         until,
     )
+    return encode(record)
 
 
-def nypa(rating: Rating) -> list[Any]:
-    if not len(split := rating.split):
-        return [None] * rating.count
-    sheet = rating.periods.sheet[split]
-    figures = {name: texts(rating.nypa[name], places) for name, places in _NYPA_PLACES.items()}
-    for place in (~rating.sheets.has_capacity_ratio[sheet]).nonzero()[0].tolist():
-        figures["capacity_ratio"][place] = None
-    allocated = quantities(rating.periods.allocation_micro_kw[split])
-    printed = map(Nypa, rating.sheets.program[sheet].tolist(), allocated, *figures.values())
-    return _spread(list(printed), split, rating.count)
+def _starts(minutes: Column) -> list[str | None]:
+    return [minute_text(minute) if minute else None for minute in minutes.tolist()]
 
 
-def _latest(progress: Progress) -> list[Any]:
-    some = progress.latest_minute.nonzero()[0]
-    starts = map(minute_text, progress.latest_minute[some].tolist())
-    kwh = quantities(progress.latest_micro_kwh[some])
-    latest = map(Latest, starts, progress.latest_minutes[some].tolist(), kwh)
-    return _spread(list(latest), some, len(progress.account))
+def _stencil(sheets: Sheets, key: int) -> Stencil:
+    if key in sheets.stencils:
+        return sheets.stencils[key]
+    (sheet, kind), table = divmod(key, _KINDS), sheets.lines
+    case, first = sheets.case[sheet], sheets.first_line[sheet]
+    lines = range(first, first + sheets.line_count[sheet])
+    shown = [line for line in lines if not (kind & _NO_PRICES and table.needs_prices[line])]
+    split = {name: figure(name) for name in NYPA_PLACES}
+    if not sheets.has_capacity_ratio[sheet]:
+        split["capacity_ratio"] = None
+    energy = figure("month_energy") if table.is_energy[shown].any() else None
+    months = range(sheets.first_month[sheet], sheets.first_month[sheet] + sheets.month_count[sheet])
+    latest = Latest(hole("start"), hole("latest_minutes"), figure("latest_kwh"))
+    record = Accrual(
+        schema=SCHEMA,
+        account=hole("account"),
+        period_start=day_text(case.start_day),
+        period_end=day_text(case.end_day),
+        rate=case.rate or None,
+        zone=case.zone or None,
+        service_class=case.service_class,
+        status=hole("status"),
+        revision=hole("revision"),
+        intervals_received=hole("received"),
+        intervals_expected=hole("expected"),
+        intervals_unpriced=hole("unpriced"),
+        # With no interval there is no start either, and its hole takes the null.
+        latest=hole("start") if kind & _NO_LATEST else latest,
+        kwh=figure("kwh"),
+        estimated_kwh=figure("estimated_kwh"),
+        demand_kw=None if kind & _NO_DEMAND else figure("demand_kw"),
+        nypa=Nypa(case.program, *split.values()) if case.program else None,
+        lines=[
+            Amount(table.code[at], figure("amount"), table.month[at], table.tou[at]) for at in shown
+        ],
+        total=figure("total") if shown or not sheets.waiting_for[sheet] else None,
+        tag=hole("tag"),
+        months=[Month(month_text(one), figure("month_kwh"), energy) for one in months]
+        if len(months) > 1
+        else None,
+        waiting_for=hole("waiting_for"),
+        warnings=hole("warnings"),
+    )
+    return sheets.stencils.setdefault(key, Stencil(record))
 
 
-def _months(rating: Rating) -> list[Any]:
+def _months(rating: Rating) -> Numbers:
     """Shares the printed energy and its amount among the months, so that the parts add up."""
     sheets, sheet = rating.sheets, rating.periods.sheet
     if not len(some := (sheets.month_count[sheet] > 1).nonzero()[0]):
-        return [None] * rating.count
+        return {"month_kwh": (some, 3), "month_energy": (some, 2)}
     counts = sheets.month_count[sheet[some]]
     owner, number = ranges(0 * counts, counts)
     period, last = some[owner], (counts.cumsum() - 1)[owner]
@@ -150,19 +175,9 @@ def _months(rating: Rating) -> list[Any]:
         weight = np.where(costless, micro_kwh, weight)
     is_energy = sheets.lines.is_energy[rating.line]
     share = Figures.of(weight) / Figures.of(np.where(weight[last] == 0, 1, weight[last]))
-    energy = texts(in_month((Figures.of(rating.totals(is_energy)[period]) * share).rounded(0)), 2)
-    has_energy = np.bincount(rating.period[is_energy], minlength=rating.count)
-    for place in (has_energy[period] == 0).nonzero()[0].tolist():
-        energy[place] = None
-    names = map(month_text, (sheets.first_month[sheet[period]] + number).tolist())
-    months = map(Month, names, texts(in_month(thousandths(micro_kwh)), 3), energy)
-    return _spread(lists(list(months), counts), some, rating.count)
-
-
-def _spread(items: list[Any], places: Column, count: int) -> list[Any]:
-    """A list with the items at their places, and None elsewhere."""
-    if len(items) == count:
-        return items
-    spread = np.full(count, None)
-    spread[places] = objects(items)
-    return list(spread.tolist())
+    cents = in_month((Figures.of(rating.totals(is_energy)[period]) * share).rounded(0))
+    has_energy = np.bincount(rating.period[is_energy], minlength=rating.count)[period] > 0
+    return {
+        "month_kwh": (in_month(thousandths(micro_kwh)), 3),
+        "month_energy": (cents[has_energy], 2),
+    }

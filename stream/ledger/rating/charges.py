@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from msgspec import UNSET
 
-from stream.ledger.rating.accruals import nypa
-from stream.ledger.rating.rating import Rating
+from stream.ledger.rating.rating import NYPA_PLACES, Rating
 from stream.ledger.rating.supplies import Case
 from stream.ledger.records import printer
-from stream.ledger.records.shapes import VOID, Charge, Line, Served
+from stream.ledger.records.shapes import VOID, Charge, Line, Nypa, Served
 from stream.ledger.storage.shapes import Bill
 from stream.model.calendar import day_text
-from stream.model.columns import Column, lists, objects, texts
+from stream.model.columns import Column, lists, objects
+from stream.model.digits import texts
 from stream.model.events import PROFILE
 from stream.model.exact import units_text
 from stream.model.output import SCHEMA
@@ -34,14 +34,16 @@ def drafts(
     periods, sheets, totals = rating.periods, rating.sheets, rating.totals()
     lines, workings = _lines(rating)
     served = map(Served, printer.quantities(periods.served_micro_kw), periods.served_hours.tolist())
+    splits: Any = zip(
+        *(texts(rating.nypa[name], places) for name, places in NYPA_PLACES.items()), strict=True
+    )
     columns = (
         accounts,
         sheets.case[periods.sheet].tolist(),
         printer.quantities(rating.micro_kwh),
         printer.quantities(periods.estimated_micro_kwh),
         printer.demands(periods.demand_micro_kw),
-        nypa(rating),
-        lists(list(served), periods.allocation_count),
+        lists(served, periods.allocation_count),
         lists(lines, rating.line_count),
         lists(workings, rating.line_count),
         totals.tolist(),
@@ -54,7 +56,6 @@ def drafts(
         kwh,
         estimated,
         demand,
-        split,
         allocations,
         own,
         worked,
@@ -62,8 +63,9 @@ def drafts(
         total,
         warned,
     ) in zip(*columns, strict=True):
-        if split:
+        if split := Nypa(case.program, *next(splits)) if case.program else None:
             split.allocations = allocations
+            split.capacity_ratio = split.capacity_ratio if case.has_capacity_ratio[-1] else None
         record = Charge(
             account=account,
             period_start=day_text(case.start_day),

@@ -21,6 +21,10 @@ from stream.tariff.recharge_ny import BALANCES, SPLIT
 
 _COST_A_USD = 1000 * MICRO**2
 
+NYPA_PLACES = {"allocation_kw": 3, "ratio": 6, "energy_share": 6, "capacity_ratio": 6}
+NYPA_PLACES |= {"nypa_demand_kw": 3, "balance_demand_kw": 3, "nypa_kwh": 3, "balance_kwh": 3}
+"""The figures of a record's `nypa`, in order."""
+
 
 class Determinants(NamedTuple):
     """All that a rate may ask of some periods. With our estimates, sums may be Fractions."""
@@ -55,8 +59,9 @@ class Rating:
         self.micro_kwh = np.add.reduceat(periods.micro_kwh, self.first_cell)
         self.split = periods.allocation_count.nonzero()[0]
         self.period, self.line = ranges(sheets.first_line[sheet], sheets.line_count[sheet])
-        if (unpriced := periods.unpriced >= periods.intervals).any():
-            known = ~(unpriced[self.period] & sheets.lines.needs_prices[self.line])
+        self.lacks_prices = periods.unpriced >= periods.intervals
+        if self.lacks_prices.any():
+            known = ~(self.lacks_prices[self.period] & sheets.lines.needs_prices[self.line])
             self.period, self.line = self.period[known], self.line[known]
         self.line_count = np.bincount(self.period, minlength=self.count)
         self.rules = list(self._rules())
@@ -81,20 +86,14 @@ class Rating:
     def nypa(self) -> dict[str, Column]:
         """The printed figures of the periods in `split`, in units of their last place."""
         split, periods = self.split, self.periods
-        last_month = (self.first_cell + self.cell_count - self.sheets.tou_count[periods.sheet])[
-            split
-        ]
-        figures = self._worksheet(split, last_month)
-        places = {
-            "ratio": 6,
-            "energy_share": 6,
-            "capacity_ratio": 6,
-            "nypa_demand_kw": 3,
-            "nypa_kwh": 3,
-        }
+        if not len(split):
+            return dict.fromkeys(NYPA_PLACES, split)
+        end_cell = self.first_cell + self.cell_count
+        figures = self._worksheet(split, (end_cell - self.sheets.tou_count[periods.sheet])[split])
         units = {
-            name: figures[name].rounded(count, trust_floats=not self._exactly)
-            for name, count in places.items()
+            name: figures[name].rounded(places, trust_floats=not self._exactly)
+            for name, places in NYPA_PLACES.items()
+            if name not in BALANCES
         }
         units["kwh"] = thousandths(self.micro_kwh[split])
         units["demand_kw"] = thousandths(periods.demand_micro_kw[split])
@@ -137,8 +136,7 @@ class Rating:
 
     def _printed_balance_kwh(self) -> Figures:
         units = thousandths(self.micro_kwh)
-        if len(self.split):
-            units[self.split] = self.nypa["balance_kwh"]
+        units[self.split] = self.nypa["balance_kwh"]
         return Figures.of(units, 1000)
 
     def _worksheet(self, period: Column, month_cell: Column) -> Worksheet:

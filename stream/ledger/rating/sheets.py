@@ -11,8 +11,9 @@ import numpy as np
 
 from stream.ledger.market.market import Market
 from stream.ledger.rating.supplies import Case, NoLineError, Scope, Supplies, Values
+from stream.ledger.records.stencils import Stencil
 from stream.ledger.storage.tables import Table, column
-from stream.model.calendar import day_start, day_text, month_text
+from stream.model.calendar import day_start, month_text
 from stream.model.columns import objects, offsets
 from stream.model.errors import MissingInputError
 from stream.tariff.lines import EACH_ADDER, Line
@@ -54,12 +55,6 @@ class Lines(Table):
 
 class Sheets(Table):
     case = column(object)
-    period_start = column(object)
-    period_end = column(object)
-    rate = column(object)
-    zone = column(object)
-    service_class = column(object)
-    program = column(object)
     waiting_for = column(object)
     waiting_while_open = column(object)
     weightless = column(object)
@@ -79,6 +74,7 @@ class Sheets(Table):
         self._market, self._edition = market, market.edition
         self._by_case: dict[Case, int] = {}
         self.lines, self.scopes, self.numbers = Lines(), Scopes(), Numbers()
+        self.stencils: dict[int, Stencil] = {}
         self.rules: list[tuple[Line, list[str]]] = []
         """Each line of a leaf that is in use, and the names of its values in their order."""
 
@@ -127,12 +123,6 @@ class Sheets(Table):
         whole = supplies.weights.whole if "weights" in vars(supplies) else ()
         sheet = {
             "case": case,
-            "period_start": day_text(case.start_day),
-            "period_end": day_text(case.end_day),
-            "rate": case.rate or None,
-            "zone": case.zone or None,
-            "service_class": case.service_class,
-            "program": case.program,
             "waiting_for": waiting_for,
             "waiting_while_open": ("readings", *waiting_for) if case.rate else waiting_for,
             "weightless": tuple(place for place, weight in enumerate(whole) if not weight),

@@ -9,7 +9,8 @@ import orjson
 
 from stream.ledger.records.shapes import Charge
 from stream.model.calendar import day_text
-from stream.model.columns import Column, integers, texts
+from stream.model.columns import Column, integers
+from stream.model.digits import texts
 from stream.model.exact import MICRO, micro_text
 
 encode = msgspec.json.Encoder().encode
