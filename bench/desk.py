@@ -230,7 +230,7 @@ def main(accounts: int, readings_per_s: int, samples: int) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as cleanup:
         scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bench-")))
-        run = Run(accounts, 1, 1, None, [], None, None, scratch, cleanup)
+        run = Run(accounts, scratch, cleanup)
         try:
             figures = measure(run, chromium, readings_per_s, samples)
         except BenchError as error:

@@ -2,86 +2,116 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import orjson
 from confluent_kafka import Consumer, KafkaException
 from confluent_kafka import Message as Delivery
 
 from bench.errors import BenchError
-from bench.product import Book
+from bench.processes import Process
 from bench.timing import STALL_S, Figures, watch
+from bench.topics import Topics
 from bench.workload import Message
 
 READINGS_PER_S = 2000
-_LEAD_IN_S = 1
+SECONDS_A_REPEAT = 5
+# It lets both clients connect.
+LEAD_IN_S = 1
+
+
+class LiveReading(NamedTuple):
+    message: Message
+    accrual_key: bytes
+    received: int
+    """An accrual that counts this many intervals, or more, includes the reading."""
+
+
+class Correction(NamedTuple):
+    price: Message
+    bills: int
+    """How many it revises."""
 
 
 @dataclass
 class LiveRun:
     """`charges` holds the records that the correction caused, by account."""
 
-    stop: int
+    sent: int = 0
     latencies_s: list[float] = field(default_factory=list)
     charges: dict[bytes, bytes] = field(default_factory=dict)
     repriced_s: float | None = None
 
 
 def run_live(
-    book: Book, month: int, first: int, seconds: float, correction: Message | None = None
+    topics: Topics, worker: Process, feed: Iterator[LiveReading], until: float | Correction
 ) -> LiveRun:
-    """Send the feed from message `first`, for `seconds` or until every bill is revised.
+    """Send the feed for a number of seconds, or until a correction has revised every bill.
 
     A reading's clock starts when it was due to be sent, so a slow sender cannot hide a delay.
     """
-    workload, topics = book.workload, book.topics
-    hours = workload.month_intervals(month)
-    feed = workload.feed(first, (hours.stop - 1) * workload.accounts)
-    period = f"/{workload.month_start(month)}".encode()
     producer = topics.producer({"linger.ms": 5, "enable.idempotence": True})
-    result = LiveRun(first)
-    due_at: dict[tuple[bytes, int], float] = {}
+    result = LiveRun()
+    waiting: dict[bytes, deque[tuple[int, float]]] = {}
+    price, bills = until if isinstance(until, Correction) else (None, 0)
+    seconds = math.inf if isinstance(until, Correction) else until
 
     with topics.reader({name: topics.ends(name) for name in ("accruals", "charges")}) as consumer:
         began = heard_at = revised_at = time.monotonic()
-        # The lead-in lets both clients connect.
-        counted_from = began + _LEAD_IN_S
-        send_until = math.inf if correction else counted_from + seconds
-        while (now := time.monotonic()) < send_until or due_at:
-            while (due := began + (result.stop - first) / READINGS_PER_S) <= min(now, send_until):
-                key, value = _next_reading(feed)
+        counted_from = began + LEAD_IN_S
+        send_until = counted_from + seconds
+        while (now := time.monotonic()) < send_until or waiting:
+            while (due := began + result.sent / READINGS_PER_S) <= min(now, send_until):
+                (key, value), accrual_key, received = _next_reading(feed)
                 producer.produce(topics.name("readings"), value, key)
-                due_at[key + period, result.stop // workload.accounts - hours.start + 1] = due
-                result.stop += 1
-            if correction and now >= counted_from:
-                producer.produce(topics.name("prices"), correction[1], correction[0])
-                correction = None
+                waiting.setdefault(accrual_key, deque()).append((received, due))
+                result.sent += 1
+            if price and now >= counted_from:
+                producer.produce(topics.name("prices"), price[1], price[0])
+                price = None
             producer.poll(0)
             for message in receive(consumer, 0.005):
-                key, heard_at = message.key() or b"", time.monotonic()
-                if key.endswith(period):
-                    received = orjson.loads(message.value() or b"")["intervals_received"]
-                    if (due := due_at.pop((key, received), 0)) >= counted_from:
-                        result.latencies_s.append(heard_at - due)
+                key, value, heard_at = (
+                    message.key() or b"",
+                    message.value() or b"",
+                    time.monotonic(),
+                )
+                if key in waiting:
+                    dues = _answered(waiting, key, orjson.loads(value)["intervals_received"])
+                    result.latencies_s += [heard_at - due for due in dues if due >= counted_from]
                 elif b"/" not in key:
-                    result.charges[key], revised_at = message.value() or b"", heard_at
-                    if len(result.charges) == workload.accounts and not result.repriced_s:
+                    result.charges[key], revised_at = value, heard_at
+                    if len(result.charges) == bills and not result.repriced_s:
                         result.repriced_s, send_until = heard_at - counted_from, heard_at
-            book.worker.check_running()
+            worker.check_running()
             repricing = send_until == math.inf
             if now - (revised_at if repricing else heard_at) > STALL_S:
                 raise BenchError(
-                    f"{len(due_at)} live readings have no accrual, "
+                    f"{len(waiting)} accounts have live readings with no accrual, "
                     f"and {len(result.charges)} bills were revised"
                 )
-    watch(topics, "readings", topics.ends("readings"), book.worker)
+    watch(topics, "readings", topics.ends("readings"), worker)
     return result
 
 
-def _next_reading(feed: Iterator[Message]) -> Message:
+def _answered(
+    waiting: dict[bytes, deque[tuple[int, float]]], key: bytes, received: int
+) -> list[float]:
+    """Take out the readings that an accrual includes, and return when each was due."""
+    readings, dues = waiting[key], []
+    while readings and readings[0][0] <= received:
+        dues.append(readings.popleft()[1])
+    if not readings:
+        del waiting[key]
+    return dues
+
+
+def _next_reading(feed: Iterator[LiveReading]) -> LiveReading:
     if (reading := next(feed, None)) is None:
-        raise BenchError("the live readings filled their month: raise --accounts")
+        raise BenchError("the live readings filled their period: raise --accounts")
     return reading
 
 

@@ -5,21 +5,21 @@ import shutil
 import signal
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 from bench.errors import BenchError
 from bench.expected import check_totals
-from bench.live import percentiles_ms, receive, run_live
+from bench.live import SECONDS_A_REPEAT, Correction, LiveReading, percentiles_ms, receive, run_live
 from bench.processes import wait_until
 from bench.product import Book, open_book
 from bench.run import Run, say
-from bench.timing import POLL_S, STALL_S, Figures, rates, spread, watch
+from bench.timing import POLL_S, STALL_S, Figures, spread, steady_rates, watch, whole
 from bench.workload import Workload
 
 MONTH_MEASURES = ["aging", "restart", "close", "latency", "reprice", "memory"]
 
 _DAY_30 = 29 * 24
 _FILL_HOURS = 10 * 24
-_LATENCY_S_A_REPEAT = 5
 
 
 def month_measures(run: Run, wanted: set[str]) -> Iterator[tuple[str, Figures]]:
@@ -36,18 +36,29 @@ def month_measures(run: Run, wanted: set[str]) -> Iterator[tuple[str, Figures]]:
         if not wanted - {"aging", "restart"}:
             return
 
-        close_s = []
+        close_s, baseline = [], {}
+        if "close" in wanted and run.baseline:
+            # Filled first, so that the two closes are seconds apart.
+            months.fill(book.workload.month_intervals(0).stop - 1)
+            baseline = {"baseline": run.baseline, "baseline_s": _baseline_close(run, book.workload)}
         for month in range(closed_months):
             close_s.append(months.close(month))
             memory["closed_months_mb"].append(book.worker.memory_mb())
             if "close" in wanted:
-                yield "close", {"seconds": spread(close_s, 2)}
+                figures = {"seconds": spread(close_s, 2), "first_s": round(close_s[0], 2)}
+                yield "close", figures | baseline
             if month == 0 and "latency" in wanted:
                 yield "latency", months.latency()
-            if month == 0 and wanted & {"latency", "reprice"}:
+            if month == 0 and "reprice" in wanted:
                 yield "reprice", months.reprice()
         if "memory" in wanted:
             yield "memory", memory | {"peak_mb": months.peak_mb()}
+
+
+def _baseline_close(run: Run, workload: Workload) -> float:
+    say(f"close: the same month on {run.baseline}")
+    with open_book(run, workload, run.baseline_source) as book:
+        return round(_Months(replace(run, profiles=None), book).close(0), 2)
 
 
 class _Months:
@@ -70,7 +81,7 @@ class _Months:
                 self.workload.readings(self.next_hour, end - self.next_hour)
             )
             if end - self.next_hour > 24:
-                cpu_s, held_mb = commits[-1].since(commits[0]).cpu_s, self.worker.memory_mb()
+                cpu_s, held_mb = whole(commits).cpu_s, self.worker.memory_mb()
                 say(f"filled to day {end // 24} with {cpu_s:.1f} s of CPU; {held_mb} MB resident")
             self.next_hour = end
         self.worker.wait_until_idle()
@@ -89,7 +100,7 @@ class _Months:
             written = sum(len(key) + len(value) for key, value in rows)
         self.book.check_accruals(0, self.next_hour)
         a_reading = round(written / hours / self.workload.accounts, 1)
-        return rates(commits, self.run.repeats) | {"changelog_bytes": a_reading}
+        return steady_rates(commits, self.run.repeats) | {"changelog_bytes": a_reading}
 
     def restart_three_ways(self) -> Figures:
         figures = {
@@ -150,9 +161,9 @@ class _Months:
 
     def latency(self) -> Figures:
         self.fill(self.next_hour + 1)
-        seconds = _LATENCY_S_A_REPEAT * self.run.repeats
-        live = run_live(self.book, 1, self.next_hour * self.workload.accounts, seconds)
-        self._finish_live_hour(live.stop)
+        seconds = SECONDS_A_REPEAT * self.run.repeats
+        live = run_live(self.topics, self.worker, self._live_readings(), seconds)
+        self._finish_live_hour(live.sent)
         return percentiles_ms(live.latencies_s)
 
     def reprice(self) -> Figures:
@@ -160,14 +171,27 @@ class _Months:
         self.fill(self.next_hour + 1)
         hour = 14 * 24 + 17
         self.book.prices[hour] += 50_000
-        correction = self.workload.price_event(hour, [self.book.prices[hour]], version=1)
+        price = self.workload.price_event(hour, [self.book.prices[hour]], version=1)
+        correction = Correction(price, self.workload.accounts)
         with self.run.profiled("reprice", self.worker):
-            live = run_live(self.book, 1, self.next_hour * self.workload.accounts, 0, correction)
+            live = run_live(self.topics, self.worker, self._live_readings(), correction)
         check_totals(self.workload, live.charges, 0, self.book.prices)
-        self._finish_live_hour(live.stop)
+        self._finish_live_hour(live.sent)
         return {"seconds": round(live.repriced_s or 0, 2)} | percentiles_ms(live.latencies_s)
 
+    def _live_readings(self) -> Iterator[LiveReading]:
+        """The second month from the next hour on, short of the hour that would close it."""
+        hours, period = (
+            self.workload.month_intervals(1),
+            f"/{self.workload.month_start(1)}".encode(),
+        )
+        for hour in range(self.next_hour, hours.stop - 1):
+            for message in self.workload.readings(hour, 1):
+                yield LiveReading(message, message[0] + period, hour - hours.start + 1)
+
     def _finish_live_hour(self, sent: int) -> None:
-        self.next_hour = sent // self.workload.accounts + 1
-        self.book.deliver(self.workload.feed(sent, self.next_hour * self.workload.accounts))
+        accounts = self.workload.accounts
+        first = self.next_hour * accounts + sent
+        self.next_hour = first // accounts + 1
+        self.book.deliver(self.workload.feed(first, self.next_hour * accounts))
         self.book.check_accruals(1, self.next_hour)

@@ -19,8 +19,9 @@ CONTENDERS_BIN = ROOT / ".venv-bench" / "bin"
 class Process:
     """A command in a process group of its own, which leaving the context ends."""
 
-    def __init__(self, name: str, command: Sequence[object], log: Path) -> None:
+    def __init__(self, name: str, command: Sequence[object], log: Path, cwd: Path = ROOT) -> None:
         self.name, self._command, self._log = name, [str(part) for part in command], log
+        self._cwd = cwd
         self.start()
 
     def __enter__(self) -> Self:
@@ -33,7 +34,7 @@ class Process:
         with self._log.open("wb") as log:
             self._child = subprocess.Popen(
                 self._command,
-                cwd=ROOT,
+                cwd=self._cwd,
                 env=default_environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=log,

@@ -8,7 +8,8 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 from bench.expected import check_totals
-from bench.processes import Process, free_port, wait_until
+from bench.headend import HeadEnd
+from bench.processes import ROOT, Process, free_port, wait_until
 from bench.run import Run
 from bench.timing import Progress, deliver
 from bench.topics import Topics
@@ -18,11 +19,12 @@ WATTLEDGER = [sys.executable, "-m", "stream"]
 
 
 class Worker(Process):
-    def __init__(self, topics: Topics, data_dir: Path) -> None:
+    def __init__(self, topics: Topics, data_dir: Path, source: Path = ROOT) -> None:
+        """`source` is the folder whose code it runs."""
         self.data_dir, self._port = data_dir, free_port()
         command = [*WATTLEDGER, "worker", "--broker", topics.broker, "--prefix", topics.prefix]
         command += ["--data-dir", str(data_dir), "--port", str(self._port)]
-        super().__init__("wattledger", command, data_dir.with_suffix(".log"))
+        super().__init__("wattledger", command, data_dir.with_suffix(".log"), source)
 
     def is_ready(self) -> bool:
         connection = HTTPConnection("127.0.0.1", self._port, timeout=5)
@@ -53,18 +55,30 @@ class Book:
 
     def check_accruals(self, month: int, stop: int) -> None:
         """Check the month's accruals, once every account has its intervals before `stop`."""
-        workload = self.workload
-        accruals = self.topics.latest_accruals(workload.accounts, str(workload.month_start(month)))
+        workload, period = self.workload, str(self.workload.month_start(month))
+        accruals = self.topics.latest_accruals(range(workload.accounts), period)
         received = stop - workload.month_intervals(month).start
         check_totals(workload, accruals, month, self.prices, lambda _: received)
 
 
 @contextmanager
-def open_book(run: Run, workload: Workload) -> Iterator[Book]:
-    with run.workspace() as (topics, folder), Worker(topics, folder / "worker") as worker:
+def started_worker(
+    run: Run, feed: Workload | HeadEnd, source: Path = ROOT
+) -> Iterator[tuple[Topics, Worker]]:
+    """On new topics, with the feed's prices and accounts loaded."""
+    with (
+        run.workspace(default_partitioner=isinstance(feed, HeadEnd)) as (topics, folder),
+        Worker(topics, folder / "worker", source) as worker,
+    ):
         wait_until(worker.is_ready, "the worker to be ready", worker)
-        deliver(topics, "prices", workload.market_events(), worker)
+        deliver(topics, "prices", feed.market_events(), worker)
         worker.wait_until_idle()
-        deliver(topics, "accounts", workload.account_events(), worker)
+        deliver(topics, "accounts", feed.account_events(), worker)
         worker.wait_until_idle()
+        yield topics, worker
+
+
+@contextmanager
+def open_book(run: Run, workload: Workload, source: Path = ROOT) -> Iterator[Book]:
+    with started_worker(run, workload, source) as (topics, worker):
         yield Book(workload, topics, worker)

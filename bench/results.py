@@ -10,15 +10,21 @@ from pathlib import Path
 from bench.processes import ROOT
 from bench.timing import Figures
 
+# Raise it when figures change their shape or their meaning.
+_FORMAT = 2
+
 
 class Results:
     """Saves after every figure, so that a run that is cut short keeps what it has measured."""
 
-    def __init__(self, path: Path | None, accounts: int) -> None:
-        self._path, self.accounts = path, accounts
+    def __init__(self, path: Path | None, accounts: int | None = None) -> None:
+        """Without `accounts`, takes the saved figures whatever their size and machine."""
+        self._path = path
         saved = json.loads(path.read_text()) if path and path.exists() else {}
+        self.accounts: int = accounts or saved.get("accounts", 0)
+        self.hardware: Figures = _hardware() if accounts else saved.get("hardware", {})
         # Figures are compared with each other, so those of another size or machine are dropped.
-        comparable = saved.get("accounts") == accounts and saved.get("hardware") == _hardware()
+        comparable = self._conditions().items() <= saved.items()
         self.measures: dict[str, Figures] = saved["measures"] if comparable else {}
 
     def record(self, name: str, figures: Figures, contender: str | None = None) -> None:
@@ -31,20 +37,20 @@ class Results:
             self._path.write_text(json.dumps(self._document(), indent=2) + "\n")
 
     def per_s(self, workload: str) -> dict[str, int]:
-        """Each contender's median. In `blocks` a reading is one interval."""
+        """Each contender's rate. In `blocks` a reading is one interval."""
         contenders = self.measures.get(workload, {})
-        return {
-            name: each["per_s"]["median"] for name, each in contenders.items() if "per_s" in each
-        }
+        return {name: each["per_s"] for name, each in contenders.items() if "per_s" in each}
+
+    def _conditions(self) -> Figures:
+        return {"format": _FORMAT, "accounts": self.accounts, "hardware": self.hardware}
 
     def _document(self) -> Figures:
-        document: Figures = {name: self.per_s(name) for name in ("hourly", "blocks")}
+        document: Figures = {name: self.per_s(name) for name in ("headend", "hourly", "blocks")}
         for name in ("close", "reprice"):
             if seconds := self.measures.get(name, {}).get("seconds"):
                 median_s = seconds["median"] if name == "close" else seconds
                 document[name] = {"wattledger": round(self.accounts / median_s)}
-        sizes = {"accounts": self.accounts, "hardware": _hardware()}
-        return document | sizes | {"measures": self.measures}
+        return document | self._conditions() | {"measures": self.measures}
 
 
 def _hardware() -> Figures:

@@ -8,13 +8,14 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from bench.processes import ROOT, Process, contenders_tool, free_port, wait_until
+from bench.processes import ROOT, Process, contenders_tool, free_port, run_to_end, wait_until
 from bench.topics import Topics
 
+FULL_SIZE = 100_000
 _STARTED = time.monotonic()
 
 
@@ -26,14 +27,16 @@ def say(text: str) -> None:
 @dataclass
 class Run:
     accounts: int
-    repeats: int
-    months: int
-    steps: float | None
-    contenders: list[str]
-    profiles: Path | None
-    running_broker: str | None
     scratch: Path
     cleanup: ExitStack
+    repeats: int = 1
+    months: int = 1
+    steps: float | None = None
+    contenders: list[str] = field(default_factory=list)
+    baseline: str = ""
+    profiles: Path | None = None
+    running_broker: str | None = None
+    _profiled: set[Path] = field(default_factory=set)
 
     @cached_property
     def broker(self) -> str:
@@ -48,34 +51,50 @@ class Run:
         wait_until(lambda: "Kafka Server started" in kafka.output, "Kafka", kafka, timeout_s=600)
         return f"127.0.0.1:{port}"
 
+    @cached_property
+    def baseline_source(self) -> Path:
+        """A copy of the product's code at the baseline commit."""
+        archive, folder = self.scratch / "baseline.tar", self.scratch / "baseline"
+        folder.mkdir()
+        run_to_end(["git", "archive", "--end-of-options", self.baseline], archive)
+        run_to_end(["tar", "-xf", archive, "-C", folder], self.scratch / "tar.log")
+        return folder
+
     @contextmanager
-    def workspace(self) -> Iterator[tuple[Topics, Path]]:
+    def workspace(self, *, default_partitioner: bool = False) -> Iterator[tuple[Topics, Path]]:
         """New topics and a new folder, both deleted afterwards."""
         prefix = f"bench-{uuid.uuid4().hex[:8]}"
         folder = self.scratch / prefix
         folder.mkdir()
         try:
-            with Topics(self.broker, prefix) as topics:
+            with Topics(self.broker, prefix, default_partitioner=default_partitioner) as topics:
                 yield topics, folder
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
     @contextmanager
     def profiled(self, name: str, process: Process) -> Iterator[None]:
-        """With --profile, sample the process meanwhile and print where its time went."""
+        """With --profile, sample the process meanwhile. A name's samples add up over the run."""
         if self.profiles is None:
             yield
             return
         self.profiles.mkdir(parents=True, exist_ok=True)
         stacks = self.profiles.resolve() / f"{name}.txt"
-        stacks.unlink(missing_ok=True)
-        command = [contenders_tool("py-spy"), "record", "--pid", process.pid, "--output", stacks]
+        if stacks not in self._profiled:
+            self._profiled.add(stacks)
+            stacks.write_text("")
+            self.cleanup.callback(_print_profile, stacks)
+        latest = self.scratch / "py-spy.txt"
+        latest.write_text("")
+        command = [contenders_tool("py-spy"), "record", "--pid", process.pid, "--output", latest]
         command += ["--format", "raw", "--nonblocking", "--subprocesses", "--rate", 200]
         with Process("py-spy", command, self.scratch / "py-spy.log") as spy:
+            wait_until(lambda: "Sampling" in spy.output, "py-spy to attach", spy)
             yield
             spy.check_running()
             spy.stop(signal.SIGINT)
-        _print_profile(stacks)
+        with stacks.open("a") as file:
+            file.write(latest.read_text())
 
 
 def _print_profile(stacks: Path) -> None:

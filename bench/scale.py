@@ -2,32 +2,24 @@
 
 import math
 
+from bench.courses import late_evening
+from bench.headend import HeadEnd
 from bench.processes import wait_until
 from bench.product import Worker, open_book
-from bench.run import Run, say
-from bench.timing import Figures, deliver, rates
+from bench.run import Run
+from bench.timing import Figures, deliver, steady_rates
+from bench.turns import Entry, take_turns
 from bench.workload import Workload
+
+# A prime, so that the checked accounts have every cycle, multiplier, voltage and allocation.
+_CHECK_EVERY = 11
 
 
 def million(run: Run) -> Figures:
-    """Both sizes go through the same steps, each on a new worker."""
-    return {
-        "base": _first_hours(run, run.accounts, 6),
-        "tenfold": _first_hours(run, run.accounts * 10, 2),
-    }
-
-
-def _first_hours(run: Run, accounts: int, hours: int) -> Figures:
-    stop = 1 + min(math.ceil(run.steps * run.repeats) if run.steps else hours, 22)
-    with open_book(run, Workload(accounts)) as book:
-        say(f"million: {accounts:,} accounts are loaded")
-        book.deliver(book.hours(0, 1))
-        book.worker.wait_until_idle()
-        with run.profiled(f"accounts-{accounts}", book.worker):
-            commits = book.deliver(book.hours(1, stop))
-        book.check_accruals(0, stop)
-        sizes = {"accounts": accounts, "hours": stop, "peak_mb": book.worker.memory_mb("VmHWM")}
-    return sizes | rates(commits, run.repeats)
+    feed = HeadEnd(run.accounts * 10)
+    course = late_evening(feed, math.ceil(run.steps or 2), _CHECK_EVERY)
+    (figures,) = take_turns(run, [Entry("million", "wattledger", course)])
+    return {"accounts": feed.accounts} | figures
 
 
 def workers(run: Run) -> Figures:
@@ -52,7 +44,7 @@ def workers(run: Run) -> Figures:
         offsets, held = topics.committed("readings"), sorted(topics.assignments())
         book.check_accruals(0, stop)
     readings = [sum(offsets[each] - offsets_before[each] for each in own) for own in held]
-    return rates(commits, run.repeats) | {
+    return steady_rates(commits, run.repeats) | {
         "partitions": [sorted(own) for own in held],
         "reading_shares": [round(count / sum(readings), 3) for count in readings],
         "cpu_shares": [round(seconds / sum(cpu_s), 3) for seconds in cpu_s],

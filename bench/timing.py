@@ -1,4 +1,4 @@
-"""Steady rates, from the moments at which a consumer group commits its offsets."""
+"""Rates, from the moments at which a consumer group commits its offsets."""
 
 import statistics
 import time
@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from bench.errors import BenchError
 from bench.processes import Process
-from bench.run import say
 from bench.topics import Offsets, Topics
 from bench.workload import Message
 
@@ -16,6 +15,8 @@ Figures = dict[str, Any]
 
 POLL_S = 0.025
 STALL_S = 180
+# Looking into the inbox holds up the observer, so it waits for a pause between commits.
+_PAUSE_S = 0.3
 
 
 class Progress(NamedTuple):
@@ -33,46 +34,79 @@ class Progress(NamedTuple):
         )
 
 
+def _progress(offsets: Offsets, workers: Sequence[Process]) -> Progress:
+    return Progress(time.monotonic(), sum(offsets), sum(each.cpu_s() for each in workers))
+
+
 def watch(topics: Topics, topic: str, ends: Offsets, *workers: Process) -> list[Progress]:
-    """Progress now, and at each commit until the group has reached `ends`."""
+    """Progress now, and at each commit until the group has reached `ends` and drained its inbox.
+
+    What a commit forwards is in the inbox before its offsets show. So if the inbox holds nothing
+    past offsets that were read together with the input's, no hop is under way.
+    """
     commits: list[Progress] = []
+    seen = inspected = None
     while True:
-        offsets, now = topics.committed(topic), time.monotonic()
-        if not commits or sum(offsets) > commits[-1].messages:
-            commits.append(Progress(now, sum(offsets), sum(each.cpu_s() for each in workers)))
-        if all(offset >= end for offset, end in zip(offsets, ends, strict=True)):
-            return commits
+        offsets, inbox = state = topics.committed_together(topic, "inbox")
+        if state != seen:
+            seen = state
+            commits.append(_progress(offsets, workers))
+        still_s = time.monotonic() - commits[-1].seconds
+        if _reached(offsets, ends):
+            if _reached(inbox, topics.ends("inbox")):
+                return commits
+            if still_s > _PAUSE_S and state != inspected:
+                inspected = state
+                if not topics.holds_messages("inbox", inbox):
+                    return commits
         for worker in workers:
             worker.check_running()
-        if now - commits[-1].seconds > STALL_S:
+        if still_s > STALL_S:
             raise BenchError(
-                f"{workers[0].name} stalled on {topic} at {offsets} of {ends}:\n"
+                f"{workers[0].name} stalled on {topic} at {offsets} of {ends}, "
+                f"and on its inbox at {inbox} of {topics.ends('inbox')}:\n"
                 + workers[0].output[-2000:]
             )
         time.sleep(POLL_S)
+
+
+def _reached(offsets: Offsets, ends: Offsets) -> bool:
+    return all(offset >= end for offset, end in zip(offsets, ends, strict=True))
+
+
+def reveal(topics: Topics, topic: str, ends: Offsets, *workers: Process) -> list[Progress]:
+    """Release staged input. Returns the progress just before, and at each commit to its end."""
+    before = _progress(topics.committed(topic), workers)
+    topics.release()
+    commits = watch(topics, topic, ends, *workers)
+    return [before, *([each for each in commits if each.messages > before.messages] or commits)]
 
 
 def deliver(
     topics: Topics, topic: str, messages: Iterable[Message], *workers: Process
 ) -> list[Progress]:
     """Put the whole input in Kafka, reveal it at once, and watch it being processed."""
-    ends = topics.stage(topic, messages)
-    topics.release()
-    return watch(topics, topic, ends, *workers)
+    return reveal(topics, topic, topics.stage(topic, messages), *workers)
 
 
-def windows(commits: list[Progress], repeats: int) -> list[Progress]:
-    """Cut a run at commits into `repeats` stretches of about equal input, or fewer if too short.
+def whole(commits: list[Progress]) -> Progress:
+    return commits[-1].since(commits[0])
+
+
+def windows(commits: list[Progress], count: int) -> list[Progress]:
+    """Cut a run at commits into `count` parts of about equal input, or fewer if it is too short.
 
     The time before the first commit includes waking up, and that before the last includes waiting
-    idle for a commit timer, so neither counts.
+    idle for a commit timer, so neither counts. Returns none if that leaves under half of the input.
     """
-    if len(steady := commits[1:-1]) < 2:
+    steady = [later for earlier, later in pairwise(commits) if later.messages > earlier.messages]
+    del steady[-1:]
+    if not steady or 2 * whole(steady).messages < whole(commits).messages:
         return []
-    first, span = steady[0].messages, steady[-1].messages - steady[0].messages
+    first, span = steady[0].messages, whole(steady).messages
     cuts = {
-        min(steady, key=lambda commit: abs(commit.messages - first - span * cut / repeats))
-        for cut in range(repeats + 1)
+        min(steady, key=lambda commit: abs(commit.messages - first - span * cut / count))
+        for cut in range(count + 1)
     }
     return [later.since(earlier) for earlier, later in pairwise(sorted(cuts))]
 
@@ -86,21 +120,23 @@ def spread(samples: Sequence[float], digits: int | None = None) -> Figures:
     }
 
 
-def rates(commits: list[Progress], repeats: int, readings_each: int = 1) -> Figures:
-    if len(commits) < 2:
+def rates(parts: Sequence[Progress], weights: Sequence[float], readings_each: int = 1) -> Figures:
+    """The rate of a feed in which each part's kind of message is as common as its weight says."""
+    if not all(part.messages for part in parts):
         raise BenchError("the input was gone before it could be timed: raise --accounts")
-    if not (steady := windows(commits, repeats)):
-        say("too few commits for a steady rate, so this one includes waking up and the last wait")
-    whole = commits[-1].since(commits[0])
-    stretches = steady or [whole]
+    seconds = [part.seconds / part.messages / readings_each for part in parts]
+    cpu_us = [part.cpu_s * 1e6 / part.messages / readings_each for part in parts]
     return {
-        "steady": bool(steady),
-        "per_s": spread([each.messages * readings_each / each.seconds for each in stretches]),
-        "cpu_us": spread(
-            [each.cpu_s * 1e6 / each.messages / readings_each for each in stretches], 2
-        ),
-        # A median can hide a collection or a compaction, so ratios of CPU use this.
-        "whole_cpu_us": round(whole.cpu_s * 1e6 / whole.messages / readings_each, 2),
-        "timed_messages": sum(each.messages for each in stretches),
-        "timed_s": round(sum(each.seconds for each in stretches), 1),
+        "per_s": round(1 / statistics.fmean(seconds, weights)),
+        "cpu_us": round(statistics.fmean(cpu_us, weights), 2),
+        "stretches_per_s": [round(1 / each) for each in seconds],
+        "stretches_cpu_us": [round(each, 2) for each in cpu_us],
+        "timed_messages": sum(part.messages for part in parts),
+        "timed_s": round(sum(part.seconds for part in parts), 1),
     }
+
+
+def steady_rates(commits: list[Progress], count: int) -> Figures:
+    """Of one run cut into `count` windows, or of all of it if it has too few commits."""
+    parts = windows(commits, count) or [whole(commits)]
+    return rates(parts, [part.messages for part in parts])

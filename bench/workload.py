@@ -25,7 +25,7 @@ _LONGEST_LOAD = 9000
 
 
 @cache
-def _energy_wh() -> list[int]:
+def energy_series_wh() -> list[int]:
     """One long random series, of which each account's load is a different stretch."""
     return random.Random(1).choices(range(5_000, 500_000), k=_LOAD_STARTS + _LONGEST_LOAD)
 
@@ -33,18 +33,25 @@ def _energy_wh() -> list[int]:
 @cache
 def _energy_text() -> tuple[bytes, list[int]]:
     """The series as JSON, and where each value starts, so that any block is one slice."""
-    texts = [b"%d.%03d," % divmod(wh, 1000) for wh in _energy_wh()]
+    texts = [b"%d.%03d," % divmod(wh, 1000) for wh in energy_series_wh()]
     return b"".join(texts), list(accumulate(map(len, texts), initial=0))
 
 
-def _load_start(account: int) -> int:
+def load_start(account: int) -> int:
+    """Where in the series an account's load starts."""
     return account * 7919 % _LOAD_STARTS
 
 
 def energy_wh(account: int, first: int, stop: int) -> list[int]:
     """An account's energy in intervals `first` to `stop`, counted from the start of service."""
-    start = _load_start(account)
-    return _energy_wh()[start + first : start + stop]
+    start = load_start(account)
+    return energy_series_wh()[start + first : start + stop]
+
+
+def energy_json(account: int, first: int, stop: int) -> bytes:
+    """The same in kWh, as numbers with commas between."""
+    (text, edges), start = _energy_text(), load_start(account)
+    return text[edges[start + first] : edges[start + stop] - 1]
 
 
 def price_cents_per_mwh() -> list[int]:
@@ -99,27 +106,27 @@ class Workload:
         instant = _midnight(self.start) + timedelta(minutes=self.minutes * interval)
         return instant.astimezone(NEW_YORK).isoformat()
 
+    def account_event(self, account: int, start: date, end: date) -> dict[str, Any]:
+        terms, years = self.terms(account), [str(start.year - 1), str(start.year)]
+        event: dict[str, Any] = {
+            "type": "account",
+            "account": account_id(account).decode(),
+            "rate": "hourly",
+            "service_class": "SC8",
+            "volts": terms.volts,
+            "start": start,
+            "end": end,
+            "ucap_kw": dict.fromkeys(years, terms.tag_kw),
+        }
+        if terms.allocation_kw:
+            event["peak_period_demand_kw"] = dict.fromkeys(years, terms.peak_period_demand_kw)
+            event["nypa"] = [{"program": "recharge_ny", "kw": terms.allocation_kw, "start": start}]
+        return event
+
     def account_events(self) -> Iterator[Message]:
-        start, end = str(self.start), str(self.month_start(self.months))
-        years = [str(self.start.year - 1), str(self.start.year)]
+        end = self.month_start(self.months)
         for account in range(self.accounts):
-            terms, key = self.terms(account), account_id(account)
-            event: dict[str, Any] = {
-                "type": "account",
-                "account": key.decode(),
-                "rate": "hourly",
-                "service_class": "SC8",
-                "volts": terms.volts,
-                "start": start,
-                "end": end,
-                "ucap_kw": dict.fromkeys(years, terms.tag_kw),
-            }
-            if terms.allocation_kw:
-                event["peak_period_demand_kw"] = dict.fromkeys(years, terms.peak_period_demand_kw)
-                event["nypa"] = [
-                    {"program": "recharge_ny", "kw": terms.allocation_kw, "start": start}
-                ]
-            yield key, orjson.dumps(event)
+            yield account_id(account), orjson.dumps(self.account_event(account, self.start, end))
 
     def market_events(self) -> Iterator[Message]:
         prices, an_hour = price_cents_per_mwh(), 60 // self.minutes
@@ -142,15 +149,14 @@ class Workload:
 
     def readings(self, first: int, count: int, accounts: range | None = None) -> Iterator[Message]:
         """A message for each account, holding `count` intervals from interval `first`."""
-        text, edges = _energy_text()
         template = b'{"type":"reading","account":"%%b","start":"%b","minutes":%d,"kwh":%b}' % (
             self.timestamp(first).encode(),
             self.minutes,
             b"%b" if count == 1 else b"[%b]",
         )
         for account in range(self.accounts) if accounts is None else accounts:
-            key, at = account_id(account), _load_start(account) + first
-            yield key, template % (key, text[edges[at] : edges[at + count] - 1])
+            key = account_id(account)
+            yield key, template % (key, energy_json(account, first, first + count))
 
     def feed(self, first: int, stop: int, intervals_each: int = 1) -> Iterator[Message]:
         """Messages `first` to `stop` of the feed, which visits every account in turn."""

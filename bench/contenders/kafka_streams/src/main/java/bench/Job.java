@@ -121,17 +121,7 @@ public record Job(
     if (row.allocationKw > 0) {
       share = row.allocationKw / Math.max(row.demandKw, row.allocationKw);
       capacityRatio = Math.min(row.allocationKw / row.peakKw, 1);
-      nypa =
-          new Nypa(
-              "recharge_ny",
-              text(row.allocationKw, 3),
-              text(share, 6),
-              text(share, 6),
-              text(row.kwh * share, 3),
-              text(row.kwh * (1 - share), 3),
-              text(row.demandKw * share, 3),
-              text(row.demandKw * (1 - share), 3),
-              text(capacityRatio, 6));
+      nypa = nypa(row.allocationKw, row.kwh, row.demandKw, share, capacityRatio);
     }
     double delivered = 1 - row.loss;
     double tagKw = row.tagKw / delivered * (1 - capacityRatio);
@@ -167,8 +157,23 @@ public record Job(
         new Latest(reading.start(), reading.minutes(), text(latestKwh, 3)));
   }
 
+  static Nypa nypa(
+      double allocationKw, double kwh, double demandKw, double share, double capacityRatio) {
+    String shareText = text(share, 6);
+    return new Nypa(
+        "recharge_ny",
+        text(allocationKw, 3),
+        shareText,
+        shareText,
+        text(kwh * share, 3),
+        text(kwh * (1 - share), 3),
+        text(demandKw * share, 3),
+        text(demandKw * (1 - share), 3),
+        text(capacityRatio, 6));
+  }
+
   /** Much faster than String.format. */
-  private static String text(double value, int decimals) {
+  static String text(double value, int decimals) {
     return BigDecimal.valueOf(Math.round(value * POWERS_OF_TEN[decimals]), decimals).toPlainString();
   }
 }
