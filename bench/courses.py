@@ -71,9 +71,10 @@ def sampled_day(feed: HeadEnd, steps: int, samples: int) -> Course:
     as two of the day's 96.
     """
     steps = min(steps, len(_ORDINARY_STEPS) // samples)
-    room, stretches, reached = len(_ORDINARY_STEPS) - steps, [], _ORDINARY_STEPS.start
+    room, reached = len(_ORDINARY_STEPS) - steps, _ORDINARY_STEPS.start
     starts = [reached + room * index // max(samples - 1, 1) for index in range(samples)]
     parts = [(range(start, start + steps), len(_ORDINARY_STEPS) / samples) for start in starts]
+    stretches: list[Stretch] = []
     for part, weight in [*parts, (_MIDNIGHT_STEPS, len(_MIDNIGHT_STEPS))]:
         between = feed.blocks(range(reached, part.start)) if reached < part.start else None
         messages = _singles(feed, part, last=part == _MIDNIGHT_STEPS)

@@ -1,7 +1,7 @@
 """What a `headend` accrual must be, in integers. It shares no arithmetic with any contender."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import date, timedelta
 from fractions import Fraction
 from functools import cache
@@ -147,5 +147,5 @@ def _is_on_peak(day: date, hour: int) -> bool:
 
 
 @cache
-def _on_peak_intervals(count: int) -> Iterable[bool]:
+def _on_peak_intervals(count: int) -> list[bool]:
     return [_is_on_peak(start, start.hour) for start in map(instant, range(count))]
