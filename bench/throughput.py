@@ -20,6 +20,8 @@ STEPS_A_STRETCH: dict[str, dict[str, float]] = {
     "blocks": dict.fromkeys(PAIR, 2) | {"faust": 0.2, "quixstreams": 1, "limit": 3},
 }
 CONTENDERS = list(STEPS_A_STRETCH["hourly"])
+# Java is still compiling after one.
+_WARM_HOURS = 4
 
 
 def heats(name: str, contenders: list[str]) -> list[list[str]]:
@@ -46,7 +48,8 @@ def _course(run: Run, name: str, engine: str) -> Course:
         return sampled_day(HeadEnd(run.accounts), math.ceil(run.steps or steps), run.repeats)
     minutes, each = (60, 1) if name == "hourly" else (15, 96)
     workload = Workload(run.accounts, minutes)
-    warm = run.accounts if name == "hourly" else math.ceil(run.accounts * min(steps, 1))
+    hours = _WARM_HOURS if engine in PAIR else 1
+    warm = math.ceil(run.accounts * (hours if name == "hourly" else min(steps, 1)))
     # With few accounts, the others still get enough to span several of their slower commits.
     sized_for = run.accounts if engine in PAIR else max(run.accounts, FULL_SIZE)
     timed = math.ceil(run.repeats * (run.steps * run.accounts if run.steps else steps * sized_for))

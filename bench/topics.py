@@ -70,7 +70,7 @@ class Topics:
         self._observer = self._consumer({"group.id": prefix, "isolation.level": "read_uncommitted"})
         self._publishers: dict[str, Producer] = {}
         self._staged = ""
-        # So that no contender starts before the group's coordinator is ready.
+        # Waits for the group's coordinator: until it exists, describing the group can hang.
         self.committed("readings")
 
     def __enter__(self) -> Self:
