@@ -1,5 +1,7 @@
 """The entry point. A command's module is imported only when it runs, to start quickly."""
 
+import contextlib
+import ctypes
 import gc
 import importlib
 import logging
@@ -50,11 +52,22 @@ def wattledger() -> None:
     """
 
 
+def _keep_freed_memory() -> None:
+    """Each batch's arrays would otherwise be mapped, faulted in and unmapped anew."""
+    trim_threshold, mmap_threshold = -1, -3
+    # Only glibc has these settings.
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(trim_threshold, 128 << 20)
+        set_option(mmap_threshold, 16 << 20)
+
+
 def main() -> None:
     # Commands report broker trouble themselves, in one line.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     # A ledger is millions of long-lived objects, and a full collection walks them all.
     gc.set_threshold(50_000, 20, 1_000)
+    _keep_freed_memory()
     try:
         wattledger(prog_name="wattledger")
     except FatalError as error:

@@ -3,6 +3,8 @@
 Terms and market events are taken as they come. Intervals are gathered, and taken as columns.
 """
 
+from operator import itemgetter
+
 import numpy as np
 
 from stream.ledger import inbox
@@ -63,7 +65,7 @@ class Router:
             for message in messages:
                 self._unpack(*message)
         else:
-            offsets, keys, payloads = map(list, zip(*messages, strict=True))
+            offsets, keys, payloads = (list(map(itemgetter(at), messages)) for at in range(3))
             batch.add(topic, self._partition, offsets, payloads, keys)
         events = []
         for parcel in batch.parcels:

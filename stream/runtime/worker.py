@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Generic
 
@@ -22,8 +23,8 @@ logger = logging.getLogger(__name__)
 
 # A slice takes tens of milliseconds: long enough for columns to pay, and too short to hold up a
 # commit.
-SLICE_MESSAGES = 3_000
-SLICE_BYTES = 400_000
+SLICE_MESSAGES = 6_000
+SLICE_BYTES = 600_000
 
 
 class Worker(Generic[State]):
@@ -53,8 +54,9 @@ class Worker(Generic[State]):
     async def slices(self, batch: Batch[Any]) -> AsyncIterator[list[Message]]:
         """A batch in small parts. A part counts as applied when the next is asked for."""
         lane, source, messages = batch.lane, batch.source, batch.messages
-        average_bytes = sum([len(message[2]) for message in messages]) // max(1, len(messages))
-        size = max(1, min(SLICE_MESSAGES, SLICE_BYTES // (average_bytes + 1)))
+        all_bytes = sum(map(len, map(itemgetter(2), messages)))
+        count = 1 + max(len(messages) // SLICE_MESSAGES, all_bytes // SLICE_BYTES)
+        size = max(1, -(-len(messages) // count))
         for position in range(0, len(messages), size):
             if not lane.is_open:
                 return

@@ -10,6 +10,7 @@ from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.schedule import UNKNOWN, Span
 from stream.ledger.rating.supplies import Case
+from stream.ledger.records.printer import encode_each
 from stream.ledger.records.shapes import Tag
 from stream.model.calendar import capability_year, day_start, day_text, months_of
 from stream.model.columns import Column, integers, largest, objects, ranges
@@ -46,12 +47,11 @@ def plan(portfolio: Portfolio, period_rows: Column) -> None:
     )
     periods.sheet[rows], periods.allocation_micro_kw[rows] = sheets, allocated
     periods.micro_loss_factor[rows] = [micro_loss_factor(span.terms) for span in spans]
-    periods.tag[rows] = objects(
-        [
-            Tag(micro_text(last.tag_micro_kw, 3), last.tag_source) if last.tag_source else None
-            for *_, last in months
-        ]
-    )
+    tags = [
+        Tag(micro_text(last.tag_micro_kw, 3), last.tag_source) if last.tag_source else None
+        for *_, last in months
+    ]
+    periods.tag[rows] = objects(encode_each(tags))
     allocations, counts = periods.allocations, np.array(list(map(len, served)))
     allocations.release_runs(periods.first_allocation[rows], periods.allocation_count[rows])
     periods.first_allocation[rows], periods.allocation_count[rows] = (

@@ -1,7 +1,6 @@
 """Publishes periods as accruals, and days as hours."""
 
-from collections.abc import Iterable, Sequence
-from itertools import repeat
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from stream.ledger.rating.rating import Rating
 from stream.ledger.records import printer
 from stream.ledger.records.shapes import HELD, OPEN, Block, Hours
 from stream.model.calendar import day_text, minute_text
-from stream.model.columns import Column, day_starts, lists, run_ends, run_starts
+from stream.model.columns import Column, day_starts, lists, objects, run_ends, run_starts
 from stream.model.events import DAY_AHEAD
 from stream.model.exact import micro_text
 from stream.model.output import SCHEMA
@@ -25,7 +24,7 @@ SPIKE_TENTHS = 28
 SPIKE_LOWEST_MICRO_KW = 10_000_000
 SPIKE_FEWEST_INTERVALS = 12
 
-_STATUSES = np.array([OPEN, HELD], object)
+_STATUSES = objects(printer.encode_each([OPEN, HELD]))
 _QUALITIES = np.array(["estimate", "actual", "sender_estimate"], object)
 
 
@@ -37,29 +36,32 @@ def publish_running(portfolio: Portfolio, rows: Column) -> None:
     for place in periods.unpriced[rows].nonzero()[0].tolist():
         sheet = periods.sheet[rows[place]]
         unpriced = price_wait(sheets.case[sheet].zone, periods.unpriced[rows[place]])
-        waiting_for[place] = ("readings", unpriced, *sheets.waiting_for[sheet])
+        waiting_for[place] = printer.encode(("readings", unpriced, *sheets.waiting_for[sheet]))
     ended_s = portfolio.now_s - int(portfolio.rules.deadline_hours * 3600)
     status = _STATUSES[(day_starts(periods.end_day[rows]) * 60 <= ended_s).astype(int)].tolist()
-    told = progress(portfolio, rows, status, waiting_for, spike_warnings(portfolio, rows))
+    warnings = [printer.encode(())] * len(rows)
+    for place, spikes in spike_warnings(portfolio, rows).items():
+        warnings[place] = printer.encode(spikes)
+    told = progress(portfolio, rows, status, waiting_for, warnings)
     publish(portfolio, rows, accruals(Rating(sheets, periods.determinants(rows)), told))
 
 
 def progress(
     portfolio: Portfolio,
     rows: Column,
-    status: list[str],
-    waiting_for: list[Sequence[str]],
-    warnings: list[Sequence[str]],
+    status: list[bytes],
+    waiting_for: list[bytes],
+    warnings: list[bytes],
 ) -> Progress:
     periods = portfolio.periods
     return Progress(
         portfolio.accounts.name[periods.holder[rows]].tolist(),
-        status,
         np.array([bill and bill.revision for bill in periods.bill[rows].tolist()]),
         periods.minutes(rows) - periods.covered_minutes[rows],
         periods.latest_minute[rows],
         periods.latest_minutes[rows],
         periods.latest_kwh[rows],
+        status,
         periods.tag[rows].tolist(),
         waiting_for,
         warnings,
@@ -75,8 +77,9 @@ def price_wait(zone: str, intervals: int) -> str:
     return f"price: {zone} day-ahead, for {intervals} of the intervals"
 
 
-def spike_warnings(portfolio: Portfolio, rows: Column) -> list[Sequence[str]]:
-    periods, warnings = portfolio.periods, list[Sequence[str]](repeat((), len(rows)))
+def spike_warnings(portfolio: Portfolio, rows: Column) -> dict[int, list[str]]:
+    """By place, for those of the periods that have any."""
+    periods, warnings = portfolio.periods, dict[int, list[str]]()
     micro_kw = periods.peak_micro_kw[rows]
     limit = np.maximum(micro_kw[:, -1] * SPIKE_TENTHS // 10, SPIKE_LOWEST_MICRO_KW)
     checked = periods.intervals[rows] >= SPIKE_FEWEST_INTERVALS
@@ -85,7 +88,7 @@ def spike_warnings(portfolio: Portfolio, rows: Column) -> list[Sequence[str]]:
         spike, third = (micro_text(int(micro_kw[place, at]), 3) for at in (order, -1))
         warning = f"spike: the interval at {start} averages {spike} kW, and "
         warning += f"the period's third highest {third} kW"
-        warnings[place] = (*warnings[place], warning)
+        warnings.setdefault(place, []).append(warning)
     return warnings
 
 

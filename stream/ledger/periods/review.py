@@ -15,6 +15,7 @@ from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.schedule import UNKNOWN, Span
 from stream.ledger.rating.accruals import accruals, bare_accrual
 from stream.ledger.rating.rating import Rating
+from stream.ledger.records.printer import encode_each
 from stream.ledger.records.shapes import CLOSED, HELD, OPEN, VOID
 from stream.model.calendar import day_start
 from stream.model.columns import objects
@@ -43,8 +44,8 @@ def examine(portfolio: Portfolio, reviews: list[Review]) -> None:
     rows = portfolio.period_rows([(one.customer, one.start_day) for one in reviews])
     plan(portfolio, rows[[one.span is not None for one in reviews]])
     spikes = publishing.spike_warnings(portfolio, rows)
-    for review, row, warnings in zip(reviews, rows.tolist(), spikes, strict=True):
-        review.row, review.warnings = row, warnings
+    for place, (review, row) in enumerate(zip(reviews, rows.tolist(), strict=True)):
+        review.row, review.warnings = row, spikes.get(place, ())
         if review.span:
             _examine(portfolio, review, review.span)
 
@@ -76,10 +77,8 @@ def accruals_of(
     printed: Iterator[bytes] = iter(())
     if figured:
         rows = np.array([one.row for one in figured])
-        status, waiting_for = [one.status for one in figured], [one.waiting_for for one in figured]
-        progress = publishing.progress(
-            portfolio, rows, status, waiting_for, [one.warnings for one in figured]
-        )
+        said = zip(*((one.status, one.waiting_for, one.warnings) for one in figured), strict=True)
+        progress = publishing.progress(portfolio, rows, *(encode_each(list(one)) for one in said))
         progress.missing_minutes[periods.counting[rows] == 0] = 0
         printed = accruals(rating or rating_of(portfolio, figured), progress)
 

@@ -1,17 +1,17 @@
 """Fills in accruals from a rating."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from stream.ledger.rating.rating import NYPA_PLACES, Rating
 from stream.ledger.rating.sheets import Sheets
-from stream.ledger.records.printer import encode, thousandths
+from stream.ledger.records.printer import encode, encode_each, thousandths
 from stream.ledger.records.shapes import Accrual, Amount, Latest, Month, Nypa
 from stream.ledger.records.stencils import Numbers, Stencil, figure, fill, hole
 from stream.model.calendar import day_text, minute_text, month_text
-from stream.model.columns import Column, ranges
+from stream.model.columns import Column, objects, ranges
 from stream.model.events import Account
 from stream.model.output import SCHEMA
 from stream.tariff.figures import Figures
@@ -24,15 +24,16 @@ class Progress(NamedTuple):
     """What an accrual says beside its figures."""
 
     account: list[str]
-    status: list[str]
     revision: Column
     missing_minutes: Column
     latest_minute: Column
     latest_minutes: Column
     latest_micro_kwh: Column
-    tag: list[Any]
-    waiting_for: list[Sequence[str]]
-    warnings: list[Sequence[str]]
+    # The rest are already JSON, since few of them differ.
+    status: list[bytes]
+    tag: list[bytes]
+    waiting_for: list[bytes]
+    warnings: list[bytes]
 
 
 def accruals(rating: Rating, progress: Progress) -> Iterator[bytes]:
@@ -59,10 +60,11 @@ def accruals(rating: Rating, progress: Progress) -> Iterator[bytes]:
     }
     has_ratio = sheets.has_capacity_ratio[periods.sheet[rating.split]]
     numbers["capacity_ratio"] = (rating.nypa["capacity_ratio"][has_ratio], 6)
-    others = progress._asdict() | {"start": _starts(progress.latest_minute)}
-    wanted = ("account", "status", "start", "tag", "waiting_for", "warnings")
-    stencils = [_stencil(sheets, key) for key in keys.tolist()]
-    return fill(stencils, chosen, numbers, {name: others[name] for name in wanted})
+    others = {"account": encode_each(progress.account), "start": _starts(progress.latest_minute)}
+    others |= {
+        name: getattr(progress, name) for name in ("status", "tag", "waiting_for", "warnings")
+    }
+    return fill([_stencil(sheets, key) for key in keys.tolist()], chosen, numbers, others)
 
 
 def bare_accrual(
@@ -102,8 +104,10 @@ def bare_accrual(
     return encode(record)
 
 
-def _starts(minutes: Column) -> list[str | None]:
-    return [minute_text(minute) if minute else None for minute in minutes.tolist()]
+def _starts(minutes: Column) -> list[bytes]:
+    minutes, places = np.unique(minutes, return_inverse=True)
+    printed = encode_each([minute_text(minute) if minute else None for minute in minutes.tolist()])
+    return list(objects(printed)[places].tolist())
 
 
 def _stencil(sheets: Sheets, key: int) -> Stencil:

@@ -11,6 +11,7 @@ import numpy as np
 
 from stream.ledger.market.market import Market
 from stream.ledger.rating.supplies import Case, NoLineError, Scope, Supplies, Values
+from stream.ledger.records.printer import encode
 from stream.ledger.records.stencils import Stencil
 from stream.ledger.storage.tables import Table, column
 from stream.model.calendar import day_start, month_text
@@ -124,7 +125,7 @@ class Sheets(Table):
         sheet = {
             "case": case,
             "waiting_for": waiting_for,
-            "waiting_while_open": ("readings", *waiting_for) if case.rate else waiting_for,
+            "waiting_while_open": encode(("readings", *waiting_for) if case.rate else waiting_for),
             "weightless": tuple(place for place, weight in enumerate(whole) if not weight),
             "hours": (day_start(case.end_day) - day_start(case.start_day)) // 60,
             "first_month": months[0][0],

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from hashlib import blake2b
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -13,7 +14,12 @@ from stream.model.columns import Column, integers
 from stream.model.digits import texts
 from stream.model.exact import MICRO, micro_text
 
-encode = msgspec.json.Encoder().encode
+_encoder = msgspec.json.Encoder()
+encode = _encoder.encode
+
+
+def encode_each(values: list[Any]) -> list[bytes]:
+    return _encoder.encode_lines(values).split(b"\n")[:-1]
 
 
 def dated_key(account: str, day: int) -> bytes:

@@ -5,6 +5,7 @@ the stencils end to end, writes all the numbers into them as arrays, and then ad
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from operator import mod
 from typing import Any, NamedTuple
 
 import msgspec
@@ -56,9 +57,9 @@ class Stencil:
 
 
 def fill(
-    stencils: list[Stencil], chosen: Column, numbers: Numbers, others: Mapping[str, Iterable[Any]]
+    stencils: list[Stencil], chosen: Column, numbers: Numbers, others: Mapping[str, Iterable[bytes]]
 ) -> Iterator[bytes]:
-    """A record for each place in `chosen`. Every stencil has a hole for each of `others`."""
+    """A record for each place in `chosen`. Every stencil has a hole for each of `others`: JSON."""
     words = max(_FEWEST_WORDS, *(digits.words_needed(*one) for one in numbers.values()))
     printed, end = np.zeros((sum(len(units) for units, _ in numbers.values()), words), "<u4"), 0
     for units, places in numbers.values():
@@ -75,6 +76,8 @@ def fill(
         spots.dtype
     )[:, 0]
 
-    values = (map(encode, others[name]) for name in stencils[0].holes if name in others)
-    lines = bytes(page).translate(None, b"\0").split(b"\n")
-    return map(bytes.__mod__, lines, zip(*values, strict=True))
+    text = bytes(page.translate(None, b"\0"))
+    ends = (np.frombuffer(text, np.uint8) == ord("\n")).nonzero()[0]
+    lines = map(text.__getitem__, map(slice, [0, *(ends[:-1] + 1).tolist()], ends.tolist()))
+    values = (others[name] for name in stencils[0].holes if name in others)
+    return map(mod, lines, zip(*values, strict=True))
