@@ -65,8 +65,8 @@ def _keep_freed_memory() -> None:
 def main() -> None:
     # Commands report broker trouble themselves, in one line.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    # A ledger is millions of long-lived objects, and a full collection walks them all.
-    gc.set_threshold(50_000, 20, 1_000)
+    # A batch makes many objects and no cycles, and a full collection walks every account.
+    gc.set_threshold(200_000, 20, 1_000)
     _keep_freed_memory()
     try:
         wattledger(prog_name="wattledger")

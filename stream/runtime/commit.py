@@ -10,15 +10,13 @@ from aiokafka.errors import IllegalOperation, KafkaError
 from aiokafka.structs import OffsetAndMetadata
 
 from stream.model.output import Changes, Row
-from stream.runtime.batches import Packer
 from stream.runtime.connection import Connection
+from stream.runtime.packing import Packer, RecordBatch
 from stream.runtime.rejects import reject_record
 from stream.runtime.store import PartitionStore
 from stream.runtime.topics import MAX_OUTPUT_BYTES
 
 TRANSACTION_TIMEOUT_S = 30
-# Under Kafka's default limit of 1 MB even if it does not compress.
-BATCH_BYTES = 900_000
 
 Offsets = dict[TopicPartition, OffsetAndMetadata]
 
@@ -42,14 +40,12 @@ class Committer:
             **connection.client_options(),
             transactional_id=f"{connection.prefix}-{name}",
             transaction_timeout_ms=TRANSACTION_TIMEOUT_S * 1000,
-            compression_type="lz4",
-            max_batch_size=BATCH_BYTES,
             max_request_size=MAX_OUTPUT_BYTES,
             retry_backoff_ms=50,
         )
-        self.accruals = Packer(self._producer)
+        self.accruals = Packer()
         """Those of the next commit, packed as they are made, while still in the CPU's cache."""
-        self._accrual_batches: list[Any] = []
+        self._accrual_batches: list[RecordBatch] = []
 
     async def fence(self) -> None:
         """Shut out the partition's last owner, and end whatever transaction it left open."""
@@ -120,14 +116,15 @@ class Committer:
             await asyncio.wait([sender], timeout=1)
         await producer.client.close()
 
-    def _pack(self, records: list[Row]) -> list[Any]:
-        packer = Packer(self._producer)
+    def _pack(self, records: list[Row]) -> list[RecordBatch]:
+        packer = Packer()
         packer.add(records)
         return packer.take()
 
-    async def _send(self, name: str, partition: int, batches: list[Any]) -> int:
+    async def _send(self, name: str, partition: int, batches: list[RecordBatch]) -> int:
         topic, end = self._connection.topic(name), 0
         for batch in batches:
+            await batch.compressed
             sent = await (await self._producer.send_batch(batch, topic, partition=partition))
             end = sent.offset + batch.record_count()
         return end

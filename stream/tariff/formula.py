@@ -39,15 +39,7 @@ class Formula:
 
     def work_out(self, value_of: Callable[[str], Figures], count: int) -> Figures:
         """For `count` cases at once."""
-
-        def walk(tree: Tree) -> Figures:
-            if isinstance(tree, str):
-                return value_of(tree)
-            if isinstance(tree, tuple):
-                return reduce(_OPERATIONS[tree[0]], map(walk, tree[1]))
-            return Figures.repeated(tree, count)
-
-        return walk(self._tree)
+        return _walk(self._tree, value_of, count)
 
     def with_values(self, values: Mapping[str, object]) -> str:
         """The text, with a number or another formula in place of each name that has one."""
@@ -83,6 +75,14 @@ class Worksheet:
 
     def work_out(self, formula: Formula) -> Figures:
         return formula.work_out(self.__getitem__, self._count)
+
+
+def _walk(tree: Tree, value_of: Callable[[str], Figures], count: int) -> Figures:
+    if isinstance(tree, str):
+        return value_of(tree)
+    if isinstance(tree, tuple):
+        return reduce(_OPERATIONS[tree[0]], (_walk(one, value_of, count) for one in tree[1]))
+    return Figures.repeated(tree, count)
 
 
 class _Parser:

@@ -7,17 +7,24 @@ from tests.support import ROOT
 # Each is a list of (text, replacement) in stream/runtime/commit.py.
 EDITS = {
     "fencing": [
-        ('transactional_id=f"{connection.prefix}-{name}"', "transactional_id=str(time.time_ns())")
+        (
+            'transactional_id=f"{connection.prefix}-{name}"',
+            "transactional_id=str(__import__('uuid').uuid4())",
+        )
     ],
     # The offsets still go in a transaction, of their own. The rows and records do not.
     "transaction": [
         ("await self._producer.start()", "await self._producer.start(); await self._plain.start()"),
         (
+            "TRANSACTION_TIMEOUT_S = 30",
+            "TRANSACTION_TIMEOUT_S = 30; packing._LZ4_IN_A_TRANSACTION = 3",
+        ),
+        ("import asyncio", "import asyncio; from stream.runtime import packing"),
+        (
             "self._producer = AIOKafkaProducer(",
             "self._plain = AIOKafkaProducer(**connection.client_options(), acks='all', "
             "max_request_size=MAX_OUTPUT_BYTES); self._producer = AIOKafkaProducer(",
         ),
-        ("pack(self._producer,", "pack(self._plain,"),
         ("self._producer.send_batch(", "self._plain.send_batch("),
     ],
 }

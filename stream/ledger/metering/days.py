@@ -4,6 +4,8 @@ A day has a track for each source and interval length, and a track has a cell fo
 An append, a late value, an estimate and a correction are all one thing: a value offered to a cell.
 """
 
+from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,7 @@ WHOLE_DAY_MINUTES = 25 * 60
 
 
 class Cells(Table):
-    value = column("<i8")
+    value = column()
     rank = column(np.uint8)
 
 
@@ -32,6 +34,8 @@ class Tracks(Table):
     minutes = column()
     first_cell = column()
     length = column()
+    used = column()
+    """The cells from here on have never been offered a value."""
     multipliers = column()
     """For a meter's track in an account's day: see `intervals.py`."""
 
@@ -88,7 +92,7 @@ class Days(Dated[Day]):
         place, track = ranges(self.first_track[rows], self.track_count[rows])
         minutes = tracks.minutes[track]
         edges = (np.broadcast_to(edge, len(rows))[place] for edge in (from_offset, to_offset))
-        first, end = (np.minimum(-(-edge // minutes), tracks.length[track]) for edge in edges)
+        first, end = (np.minimum(-(-edge // minutes), tracks.used[track]) for edge in edges)
         which, cell = ranges(tracks.first_cell[track] + first, end - first)
         rank = self.cells.rank[cell]
         if not rank.all():
@@ -106,6 +110,7 @@ class Days(Dated[Day]):
         track = self._tracks_for(runs, rows)
         offset = runs.start - day_starts(self.day[rows])
         first_cell = self.tracks.first_cell[track] + offset // runs.minutes
+        np.maximum.at(self.tracks.used, track, offset // runs.minutes + runs.length)
         self.cells.widen(np.min_scalar_type(runs.rank.max()), "rank")
         run, cell = ranges(first_cell, runs.length)
         cells, rank, values = self.cells, runs.rank[run], runs.values
@@ -242,33 +247,44 @@ class Days(Dated[Day]):
             objects([one.label for one in tracks]),
             np.array([one.minutes for one in tracks], np.int64),
         )
-        self.cells.widen(f"u{max((one.bytes_a_rank for one in tracks), default=1)}", "rank")
-        values, ranks = self.cells.value.view(np.uint8).data, self.cells.rank
-        for one, first in zip(tracks, self.tracks.first_cell[added].tolist(), strict=True):
-            values[8 * first : 8 * first + len(one.values)] = one.values
-            width = one.bytes_a_rank
-            count = -(-len(one.ranks) // width)
-            padded = one.ranks.ljust(count * width, b"\0")
-            ranks[first : first + count] = np.frombuffer(padded, f"<u{width}")
+        self.tracks.used[added] = [one.length for one in tracks]
+        _, cell = ranges(self.tracks.first_cell[added], self.tracks.used[added])
+        ranks = _widened([(one.ranks, one.length) for one in tracks])
+        self.cells.widen(np.min_scalar_type(ranks.max(initial=0)), "rank")
+        self.cells.rank[cell] = ranks
+        self.cells.value[cell] = _widened([(one.values, one.length) for one in tracks])
         self.replaced[rows] = objects([day.replaced or 0 for day in stored])
         self.refused[rows] = objects([day.refused or 0 for day in stored])
 
     def _freeze(self, rows: Column) -> list[Day]:
-        tracks, counts, width = self.tracks, self.track_count[rows], self.cells.rank.itemsize
+        tracks, counts = self.tracks, self.track_count[rows]
         _, track = ranges(self.first_track[rows], counts)
-        values, ranks, frozen = self.cells.value.data, self.cells.rank.data, []
-        columns = (tracks.label, tracks.minutes, tracks.first_cell, tracks.length)
-        for label, minutes, first, length in zip(
-            *(one[track].tolist() for one in columns), strict=True
-        ):
-            used = ranks[first : first + length].tobytes().rstrip(b"\0")
-            end = first - -len(used) // width
-            frozen.append(Track(label, minutes, values[first:end].tobytes(), used, width))
+        first, used = tracks.first_cell[track], tracks.used[track]
+        _, cell = ranges(first, used)
+        packed = (_narrowed(one[cell], used) for one in (self.cells.value, self.cells.rank))
+        sources = (one[track].tolist() for one in (tracks.label, tracks.minutes))
+        frozen = map(Track, *sources, used.tolist(), *packed)
         rest = (one[rows].tolist() for one in (self.day, self.replaced, self.refused))
         return [
             Day(day, own, None, replaced or None, refused or None)
             for own, day, replaced, refused in zip(lists(frozen, counts), *rest, strict=True)
         ]
+
+
+def _narrowed(numbers: Column, lengths: Column) -> Iterator[bytes]:
+    """Each run as bytes, at the width that the largest number of all needs."""
+    dtype = np.min_scalar_type(numbers.max(initial=0)).newbyteorder("<")
+    ends = (lengths.cumsum() * dtype.itemsize).tolist()
+    return map(numbers.astype(dtype).tobytes().__getitem__, map(slice, [0, *ends], ends))
+
+
+def _widened(runs: list[tuple[bytes, int]]) -> Column:
+    """Such runs, each with its length, end to end."""
+    parts = [
+        np.frombuffer(b"".join(data for data, _ in alike), f"<u{width}")
+        for width, alike in groupby(runs, lambda run: len(run[0]) // run[1] if run[1] else 1)
+    ]
+    return np.concatenate([np.zeros(0, np.uint64), *parts])
 
 
 def _overlapping(firsts: Column, lengths: Column) -> Column:

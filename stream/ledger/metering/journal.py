@@ -20,7 +20,7 @@ from stream.ledger.storage.shapes import JournalEntry
 from stream.model.columns import Column, distinct
 
 # More makes a restart slower, and fewer a reading. A day of hours must fit.
-VALUES_A_HOLDER = 32
+VALUES_A_HOLDER = 50
 FEWEST_VALUES = 50_000
 MOST_ENTRIES = 4096
 VALUES_AN_ENTRY = 20_000

@@ -11,7 +11,7 @@ from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.sums import PEAKS_KEPT
 from stream.ledger.storage.dated import DAY_BITS
 from stream.model.calendar import month_of
-from stream.model.columns import Column, day_starts, distinct, product, ranges, run_ends, run_starts
+from stream.model.columns import Column, day_starts, distinct, product, run_ends, run_starts
 from stream.model.events import DAY_AHEAD
 from stream.model.ranking import is_estimated
 from stream.tariff.time_of_use import time_period_by_hour
@@ -186,18 +186,20 @@ class Counter:
         bar[place] = floor[place] - 1
         micro_kw = after.micro_kwh * (60 // after.minutes)
         high = (micro_kw > bar[after.place]).nonzero()[0]
-        changed = distinct(np.concatenate((rows[place], rows[after.place[high]])))
+        touched = np.concatenate((place, after.place[high]))
+        changed, number = np.unique(rows[touched], return_inverse=True)
         kept, order = periods.peak_minute[changed].nonzero()
-        period = np.concatenate((changed[kept], rows[after.place[high]]))
+        number = np.concatenate((kept, number[len(place) :]))
         kw = np.concatenate((periods.peak_micro_kw[changed[kept], order], micro_kw[high]))
         new_minute = self.midnight[after.place[high]] + after.offset[high]
         minute = np.concatenate((periods.peak_minute[changed[kept], order], new_minute))
-        ranked = np.lexsort((-minute, -kw, period))
-        starts = run_starts(period[ranked])
-        owner, top = ranges(starts, (run_ends(starts, len(ranked)) - starts).clip(0, PEAKS_KEPT))
-        periods.peak_minute[changed] = periods.peak_micro_kw[changed] = 0
-        at, top = (period[ranked[top]], top - starts[owner]), ranked[top]
-        periods.peak_minute[at], periods.peak_micro_kw[at] = minute[top], kw[top]
+        for peak in range(PEAKS_KEPT) if len(changed) else ():
+            best_kw, best_minute = np.zeros(len(changed), kw.dtype), np.zeros_like(changed)
+            np.maximum.at(best_kw, number, kw)
+            np.maximum.at(best_minute, number, minute * (kw == best_kw[number]))
+            periods.peak_micro_kw[changed, peak] = best_kw
+            periods.peak_minute[changed, peak] = best_minute
+            kw[minute == best_minute[number]] = -1
         return np.asarray(self._floor() < floor)
 
     def _floor(self) -> Column:

@@ -37,7 +37,9 @@ def take(portfolio: Portfolio, runs: Runs, faults: Faults) -> None:
     publishing.publish_whole_days(counter)
     periods, rows = portfolio.periods, distinct(counter.period_rows)
     rows = rows[(periods.holder[rows] << DAY_BITS | periods.day[rows]).argsort(kind="stable")]
-    reviewed = _note_heard(portfolio, rows)
+    periods.heard_s[rows], periods.settled[rows] = portfolio.now_s, False
+    portfolio.accounts.heard_period_day[periods.holder[rows]] = periods.day[rows]
+    reviewed = _need_review(portfolio, rows)
     _call_reviews(portfolio, standing, rows[reviewed])
     if not reviewed.all():
         publishing.publish_running(portfolio, rows[~reviewed])
@@ -54,6 +56,8 @@ def replay(portfolio: Portfolio) -> None:
             rows = _periods_of(portfolio, runs.holder, days)
             np.maximum.at(periods.heard_s, rows[rows > 0], heard_s[rows > 0])
             portfolio.accounts.heard_period_day[runs.holder[rows > 0]] = periods.day[rows[rows > 0]]
+            for row in counter.period_rows[_need_review(portfolio, counter.period_rows)].tolist():
+                portfolio.queue_review(int(periods.holder[row]), int(periods.day[row]), "reading")
 
 
 def _count(
@@ -119,11 +123,9 @@ def _periods_of(portfolio: Portfolio, slots: Column, days: Column) -> Column:
     return rows
 
 
-def _note_heard(portfolio: Portfolio, rows: Column) -> Column:
-    """Returns which of the periods need a review, and not just an accrual."""
+def _need_review(portfolio: Portfolio, rows: Column) -> Column:
+    """Which of some changed periods need more than an accrual."""
     periods = portfolio.periods
-    periods.heard_s[rows], periods.settled[rows] = portfolio.now_s, False
-    portfolio.accounts.heard_period_day[periods.holder[rows]] = periods.day[rows]
     whole = periods.covered_minutes[rows] == periods.minutes(rows)
     empty = periods.intervals[rows] == 0
     return np.asarray(periods.watched[rows] | whole | empty | (not portfolio.live))
@@ -153,4 +155,4 @@ def _call_reviews(portfolio: Portfolio, standing: Runs, rows: Column) -> None:
             if (slot, span.start_day) in own if is_own else customer.has_period(span.start_day):
                 portfolio.call_review(slot, span.start_day, "reading")
     for slot, day in sorted(own):
-        portfolio.call_review(slot, day, "reading")
+        portfolio.queue_review(slot, day, "reading")

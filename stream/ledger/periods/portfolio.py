@@ -129,10 +129,14 @@ class Portfolio:
 
     def call_review(self, slot: int, start_day: int, cause: str) -> None:
         """Queue a period to be closed, revised or held. The first cause is the one reported."""
-        self.causes.setdefault(slot, {}).setdefault(start_day, cause)
         self.accounts.to_save.add(slot)
         if cause != "reading":
             self.periods.sheet[self.periods.find_one(slot, start_day)] = 0
+        self.queue_review(slot, start_day, cause)
+
+    def queue_review(self, slot: int, start_day: int, cause: str) -> None:
+        """Without storing it, for a review that the journal will call for again."""
+        self.causes.setdefault(slot, {}).setdefault(start_day, cause)
         # It must wait again for the accounts and prices sent before this change.
         self.in_round.pop(slot, None)
         self.ready.pop(slot, None)

@@ -126,7 +126,7 @@ def issue(record: Charge, bill: Bill, before: Bill | None, reason: str) -> bool:
 def _lines(rating: Rating) -> tuple[list[Line], list[tuple[str, dict[str, str] | None]]]:
     """Each line, and apart from it its formula and precise inputs."""
     inputs, workings = np.full(len(rating.line), None), np.full(len(rating.line), None)
-    for line, places, worksheet in rating.rules:
+    for line, places, worksheet in rating.rules():
         units = {
             name: worksheet[name].rounded(how)
             for name, how in line.shows.items()

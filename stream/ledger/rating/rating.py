@@ -64,9 +64,8 @@ class Rating:
             known = ~(self.lacks_prices[self.period] & sheets.lines.needs_prices[self.line])
             self.period, self.line = self.period[known], self.line[known]
         self.line_count = np.bincount(self.period, minlength=self.count)
-        self.rules = list(self._rules())
         self.cents = np.zeros(len(self.line), np.int64)
-        for line, places, worksheet in self.rules:
+        for line, places, worksheet in self.rules():
             cents = worksheet.work_out(line.formula).rounded(2, trust_floats=not exactly)
             self.cents = self.cents.astype(
                 np.promote_types(self.cents.dtype, cents.dtype), copy=False
@@ -156,7 +155,8 @@ class Rating:
         }
         return Worksheet(len(period), SPLIT, lambda name: given[name]())
 
-    def _rules(self) -> Iterator[tuple[Line, Column, Worksheet]]:
+    def rules(self) -> Iterator[tuple[Line, Column, Worksheet]]:
+        """Each line of a leaf, the places of the lines that it gives, and their figures."""
         rule = self.sheets.lines.rule[self.line]
         for number in np.bincount(rule).nonzero()[0].tolist():
             (line, value_names), places = self.sheets.rules[number], (rule == number).nonzero()[0]

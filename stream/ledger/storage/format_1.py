@@ -56,8 +56,7 @@ def _tracks(cells: Cells) -> list[Track]:
         ranks, values = np.zeros(length, "<u8"), np.zeros(length, "<i8")
         for position, (rank, value) in by_position.items():
             ranks[position], values[position] = min(rank, 2**64 - 2), value
-        ranks = ranks.astype(np.min_scalar_type(ranks.max(initial=0)).newbyteorder("<"))
-        tracks.append(Track(label, minutes, values.tobytes(), ranks.tobytes(), ranks.itemsize))
+        tracks.append(Track(label, minutes, length, values.tobytes(), ranks.tobytes()))
     return tracks
 
 

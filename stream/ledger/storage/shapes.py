@@ -25,13 +25,13 @@ class Stored(Part, tag=FORMAT):
 
 
 class Track(Part):
-    """Little-endian arrays from midnight, less their trailing zeros. A rank of 0 is a gap."""
+    """`length` cells from midnight, in little-endian integers of any width. Rank 0 is a gap."""
 
     label: Label
     minutes: int
+    length: int
     values: bytes
     ranks: bytes
-    bytes_a_rank: int
 
 
 class Day(Stored):

@@ -20,7 +20,9 @@ class Table:
         self._columns = [name for name, value in declared if isinstance(value, np.ndarray)]
         self.end_row = 1
         self._free: dict[int, list[int]] = {}
-        self._make_room(16)
+        self._room = 1
+        for name in self._columns:
+            setattr(self, name, getattr(self, name).copy())
 
     def add(self, count: int) -> Column:
         return self._add_runs_of(1, count)
@@ -65,14 +67,16 @@ class Table:
         fresh = self.end_row + offsets(np.full(count - len(reused), length))
         self.end_row += length * len(fresh)
         if self.end_row > self._room:
-            # Zeros that are never written take no memory, so doubling wastes none.
-            self._make_room(2 * self.end_row)
+            self._make_room(self.end_row + max(64, self.end_row // 8))
         return np.concatenate((np.array(reused, np.int64), fresh))
 
     def _make_room(self, rows: int) -> None:
         for name in self._columns:
-            old = getattr(self, name)
-            new = np.zeros((rows, *old.shape[1:]), old.dtype)
-            new[: len(old)] = old
-            setattr(self, name, new)
+            shape = (rows, *getattr(self, name).shape[1:])
+            try:
+                # In place, so that a large column is neither copied nor held twice.
+                getattr(self, name).resize(shape)
+            except ValueError:
+                setattr(self, name, getattr(self, name).copy())
+                getattr(self, name).resize(shape)
         self._room = rows

@@ -66,3 +66,13 @@ def test_a_price_that_comes_before_a_restart_still_reaches_the_accrual():
         "8.00",
         0,
     )
+
+
+def test_a_period_that_is_made_whole_just_before_a_restart_is_billed():
+    desk = Desk(e.JULY)
+    desk.send(e.account(), *e.june_market(), e.reading(e.JUNE, [100] * 719))
+    ledger = desk.books._ledger
+    ledger.apply(None, [(0, None, b'{"account":"A1","start":"2017-06-30T23:00-04:00","kwh":100}')])
+    desk.books.store.write(ledger.drain().rows)
+    desk.restart()
+    assert [record["total"] for record in desk.wait(0 * MINUTE).charges] == [e.JUNE_TOTAL]
