@@ -26,8 +26,8 @@ from stream.runtime.settings import WorkerSettings
 @setting(
     "--commit-interval-s",
     type=click.FloatRange(0.01, 5),
-    default=0.2,
-    help="Time between a partition's transactions.",
+    default=0.05,
+    help="Time between a partition's transactions. A second while it is far behind.",
 )
 @setting(
     "--session-timeout-s",

@@ -41,7 +41,7 @@ class Committer:
             transactional_id=f"{connection.prefix}-{name}",
             transaction_timeout_ms=TRANSACTION_TIMEOUT_S * 1000,
             max_request_size=MAX_OUTPUT_BYTES,
-            retry_backoff_ms=50,
+            retry_backoff_ms=20,
         )
         self.accruals = Packer()
         """Those of the next commit, packed as they are made, while still in the CPU's cache."""

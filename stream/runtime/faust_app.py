@@ -29,6 +29,8 @@ logger = logging.getLogger(__name__)
 FETCH_BYTES = 512 << 10
 # A broker answers one fetch at a time, so this is also the wait of a partition left out of it.
 FETCH_WAIT_S = 0.05
+# A batch has a fixed cost, so a trickle of messages waits for company.
+FETCH_FEWEST_BYTES = 64 << 10
 REBALANCE_TIMEOUT_S = 30
 
 
@@ -132,6 +134,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             max_partition_fetch_bytes=FETCH_BYTES,
+            fetch_min_bytes=FETCH_FEWEST_BYTES,
             fetch_max_wait_ms=int(FETCH_WAIT_S * 1000),
             session_timeout_ms=int(settings.session_timeout_s * 1000),
             heartbeat_interval_ms=1000,

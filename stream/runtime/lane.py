@@ -24,6 +24,9 @@ MOST_BACKLOG = 40_000
 # Closing and repricing pause much sooner, so that no accrual waits behind a huge transaction.
 UPKEEP_BACKLOG = 6_000
 REPORT_EVERY_S = 5
+# A lane that is this many messages behind has no latency to lose, and gains by committing seldom.
+BEHIND_LAG = 10_000
+BEHIND_INTERVAL_S = 1
 
 
 class Machine(Protocol):
@@ -147,7 +150,9 @@ class Lane(Generic[State]):
             if self._failure:
                 raise self._failure
             finishing, now_s = not self.is_open, time.monotonic()
-            next_s = now_s + interval_s
+            next_s = now_s + (
+                max(interval_s, BEHIND_INTERVAL_S) if self.lag > BEHIND_LAG else interval_s
+            )
             # A report is also a commit, by which an idle lane learns that it has been fenced.
             if report_due := now_s - reported_s >= REPORT_EVERY_S:
                 reported_s = now_s

@@ -27,6 +27,7 @@ _LZ4_FRAME_START = bytes.fromhex("04224d18606051")
 _LZ4_BLOCK_BYTES = 1 << 20
 _LZ4_STORED_AS_IS = 1 << 31
 _MOST_FRAMING_BYTES = 24
+_QUICKER_HERE_BYTES = 300_000
 
 _compressing = ThreadPoolExecutor(1, "lz4")
 
@@ -48,7 +49,12 @@ class RecordBatch:
 
     def __init__(self, records: bytes, count: int) -> None:
         self._count, self._created_ms = count, int(time.time() * 1000)
-        self.compressed = asyncio.wrap_future(_compressing.submit(_lz4_frame, records))
+        loop = asyncio.get_running_loop()
+        if len(records) > _QUICKER_HERE_BYTES:
+            self.compressed = loop.run_in_executor(_compressing, _lz4_frame, records)
+        else:
+            self.compressed = loop.create_future()
+            self.compressed.set_result(_lz4_frame(records))
         self._producer = (-1, -1, 0)
 
     def record_count(self) -> int:

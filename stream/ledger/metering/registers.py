@@ -90,8 +90,7 @@ class Registers:
             replaced = np.zeros(len(cells), bool)
             replaced[rival[taken & (rival >= 0)]] = True
             line = _in_order(Runs.joined(known.where(~replaced), reads.where(taken)))
-            earlier = np.arange(len(line.start) - 1)
-            steps, new = _steps(line, earlier, earlier + 1), line.message != NO_MESSAGE
+            steps, new = _steps(line), line.message != NO_MESSAGE
             touched = new[:-1] | new[1:]
             at_fault = line.holder[1:][steps.faulty & touched]
             if not check and (turns := _turns(reads, np.append(troubled, at_fault))).any():
@@ -210,20 +209,19 @@ def _turns(reads: Runs, troubled: Column) -> Column:
     return turns
 
 
-def _steps(line: Runs, earlier: Column, later: Column) -> _Steps:
-    multiplier, later_multiplier, dial, later_dial = (
-        np.fromiter(chain.from_iterable(line.label[side]), np.int64, 2 * len(side))[part::2]
-        for part in (0, 1)
-        for side in (earlier, later)
-    )
+def _steps(line: Runs) -> _Steps:
+    """From each read to the next."""
+    earlier, later = slice(-1), slice(1, None)
+    labels = np.fromiter(chain.from_iterable(line.label.tolist()), np.int64, 2 * len(line.label))
+    multiplier, dial = labels[::2], labels[1::2]
     minutes = line.start[later] - line.start[earlier]
     comparable = (line.holder[earlier] == line.holder[later]) & (minutes <= REACH_MINUTES)
-    comparable &= multiplier == later_multiplier
+    comparable &= multiplier[earlier] == multiplier[later]
     rise = np.where(comparable, line.values[later] - line.values[earlier], 0)
     for at in (rise < 0).nonzero()[0].tolist():
-        before, after = int(line.values[earlier[at]]), int(line.values[later[at]])
-        rise[at] = _rollover(before, after, int(dial[at] or later_dial[at]))
-    micro_kwh = (product(rise, multiplier, 2) + MICRO // 2) // MICRO
+        before, after = int(line.values[at]), int(line.values[at + 1])
+        rise[at] = _rollover(before, after, int(dial[at] or dial[at + 1]))
+    micro_kwh = (product(rise, multiplier[earlier], 2) + MICRO // 2) // MICRO
     absurd = micro_kwh > MAX_AVERAGE_KW * MICRO * np.where(comparable, minutes, 0) // 60
     micro_kwh = np.where(rise < 0, _BACKWARD, np.where(absurd, 0, micro_kwh)).astype(np.int64)
     return _Steps(comparable, micro_kwh, (rise < 0) | absurd)
@@ -243,7 +241,7 @@ def _conflicts(line: Runs, steps: _Steps, wanted: Column) -> dict[int, str]:
     def fault(earlier: int, later: int) -> str | None:
         pair, at = (steps, earlier)
         if later != earlier + 1:
-            pair, at = _steps(line, np.array([earlier]), np.array([later])), 0
+            pair, at = _steps(line.at(np.array([earlier, later]))), 0
         if not pair.faulty[at]:
             return None
         before, after = (micro_text(int(line.values[side]), 3) for side in (earlier, later))

@@ -5,6 +5,7 @@ the stencils end to end, writes all the numbers into them as arrays, and then ad
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 from operator import mod
 from typing import Any, NamedTuple
 
@@ -60,12 +61,18 @@ def fill(
     stencils: list[Stencil], chosen: Column, numbers: Numbers, others: Mapping[str, Iterable[bytes]]
 ) -> Iterator[bytes]:
     """A record for each place in `chosen`. Every stencil has a hole for each of `others`: JSON."""
-    words = max(_FEWEST_WORDS, *(digits.words_needed(*one) for one in numbers.values()))
-    printed, end = np.zeros((sum(len(units) for units, _ in numbers.values()), words), "<u4"), 0
-    for units, places in numbers.values():
+    # Numbers with the same places are printed together, since each call has a fixed cost.
+    names = sorted(numbers, key=lambda name: numbers[name][1])
+    alike = [
+        (np.concatenate([numbers[name][0] for name in group]), places)
+        for places, group in groupby(names, lambda name: numbers[name][1])
+    ]
+    words = max(_FEWEST_WORDS, *(digits.words_needed(*one) for one in alike))
+    printed, end = np.zeros((sum(len(units) for units, _ in alike), words), "<u4"), 0
+    for units, places in alike:
         digits.write(printed[end : (end := end + len(units))], units, places)
 
-    texts, at, number = zip(*(one.cut(list(numbers), words) for one in stencils), strict=True)
+    texts, at, number = zip(*(one.cut(names, words) for one in stencils), strict=True)
     sizes, counts = (np.array(list(map(len, each))) for each in (texts, at))
     record, holes = ranges(offsets(counts)[chosen], counts[chosen])
     positions = offsets(sizes[chosen])[record] + np.concatenate(at)[holes]
