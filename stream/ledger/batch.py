@@ -1,16 +1,26 @@
-"""The messages in hand, where each came from, and what was wrong with any."""
+"""The messages in hand: where each came from, what it holds, and what was wrong with it."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stream.ledger.metering.runs import Faults
+import numpy as np
+
+from stream.ledger.metering import decoding
+from stream.ledger.metering.meters import Homes
+from stream.ledger.metering.runs import Faults, Run, Runs
+from stream.model.columns import Column, objects
+from stream.model.decode import decode_event
+from stream.model.errors import EventError
+from stream.model.events import Account, Close, MarketEvent, Reading, Register, Usage
 from stream.model.output import Refused
 
 MOST_FAULTS_SHOWN = 3
 
+OtherEvent = Account | Usage | Close | MarketEvent
 
-class Parcel(NamedTuple):
+
+class _Parcel(NamedTuple):
     """Messages of one partition of one topic."""
 
     topic: str | None
@@ -21,10 +31,13 @@ class Parcel(NamedTuple):
 class Batch:
     def __init__(self) -> None:
         self.offsets: list[int] = []
-        self.keys: list[bytes | None] = []
         self.payloads: list[bytes] = []
-        self.parcels: list[Parcel] = []
         self.faults: Faults = {}
+        self.runs: dict[bool, Runs] = {}
+        """The readings and register reads in order, by whether they name meters."""
+        self.events: dict[int, OtherEvent] = {}
+        self._keys: list[bytes | None] = []
+        self._parcels: list[_Parcel] = []
 
     def add(
         self,
@@ -33,30 +46,73 @@ class Batch:
         offsets: list[int],
         payloads: list[bytes],
         keys: list[bytes | None] | None = None,
-    ) -> range:
-        """Returns the places of the messages."""
-        places = range(len(self.payloads), len(self.payloads) + len(payloads))
-        last = self.parcels[-1] if self.parcels else None
-        if last and (last.topic, last.partition) == (topic, partition):
-            self.parcels[-1] = last._replace(places=range(last.places.start, places.stop))
-        else:
-            self.parcels.append(Parcel(topic, partition, places))
+    ) -> int:
+        """Returns the place of the first."""
+        first = start = len(self.payloads)
+        if self._parcels and self._parcels[-1][:2] == (topic, partition):
+            start = self._parcels.pop().places.start
+        self._parcels.append(_Parcel(topic, partition, range(start, first + len(payloads))))
         self.offsets += offsets
         self.payloads += payloads
-        self.keys += keys or [None] * len(payloads)
-        return places
+        self._keys += keys or [None] * len(payloads)
+        return first
+
+    def decode(self) -> None:
+        lots: list[tuple[bool, Runs]] = []
+        unusual: dict[bool, list[Run]] = {}
+        for topic, _, places in (parcel for parcel in self._parcels if parcel.topic != "inbox"):
+            others = list(places)
+            if topic in ("readings", None):
+                ordinary, others = decoding.ordinary_runs(self.payloads, places)
+                lots += ordinary
+            for place in others:
+                try:
+                    event = decode_event(self.payloads[place], topic)
+                except EventError as error:
+                    self.refuse(place, str(error))
+                    continue
+                if isinstance(event, Reading | Register):
+                    run = decoding.run_of(event, place)
+                    unusual.setdefault(event.account is None, []).append(run)
+                else:
+                    self.events[place] = event
+        lots += ((by_meter, Runs.of(found)) for by_meter, found in unusual.items())
+        for by_meter in {by_meter for by_meter, _ in lots}:
+            self.runs[by_meter] = Runs.merged(*(runs for kind, runs in lots if kind == by_meter))
+
+    def part_with_others(self, homes: Homes, partition: int) -> dict[int, list[int]]:
+        """Let go of what belongs to other partitions, and return its places by partition."""
+        home = np.full(len(self.payloads), partition)
+        for by_meter, runs in self.runs.items():
+            home[runs.message] = homes(runs.holder)
+            self.runs[by_meter] = runs.where(home[runs.message] == partition)
+        if self.events:
+            names = [getattr(event, "account", "") for event in self.events.values()]
+            home[list(self.events)] = homes(objects(names))
+            self.events = {at: one for at, one in self.events.items() if home[at] == partition}
+        others: Column = np.bincount(home).nonzero()[0]
+        return {
+            one: (home == one).nonzero()[0].tolist() for one in others.tolist() if one != partition
+        }
+
+    def take_runs(self, by_meter: bool, end_place: int) -> Runs | None:
+        """Those of the messages before a place."""
+        if runs := self.runs.pop(by_meter, None):
+            if (later := runs.message >= end_place).any():
+                self.runs[by_meter] = runs.where(later)
+            return runs.where(~later)
+        return None
 
     def refuse(self, place: int, cause: str) -> None:
         self.faults.setdefault(place, []).append(cause)
 
     def rejects(self) -> Iterator[Refused]:
+        starts = [parcel.places.start for parcel in self._parcels]
         for place in sorted(place for place in self.faults if place >= 0):
             causes = list(dict.fromkeys(self.faults[place]))
             reason = "; ".join(causes[:MOST_FAULTS_SHOWN])
             if len(causes) > MOST_FAULTS_SHOWN:
                 reason += f"; and {len(causes) - MOST_FAULTS_SHOWN} more"
-            parcel = self.parcels[
-                bisect_right(self.parcels, place, key=lambda one: one.places.start) - 1
-            ]
-            origin = (parcel.topic or "", parcel.partition, self.offsets[place])
-            yield Refused(*origin, self.keys[place], self.payloads[place], reason)
+            topic, partition, _ = self._parcels[bisect_right(starts, place) - 1]
+            message = (self.offsets[place], self._keys[place], self.payloads[place])
+            yield Refused(topic or "", partition, *message, reason)

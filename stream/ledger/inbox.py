@@ -11,13 +11,15 @@ import msgspec
 import numpy as np
 
 from stream.ledger.metering.meters import Listing
-from stream.ledger.metering.runs import NO_MESSAGE, Runs
+from stream.ledger.metering.runs import GAP, NO_MESSAGE, Runs
+from stream.ledger.records.printer import encode
 from stream.ledger.storage import format_1
 from stream.ledger.storage.shapes import FORMAT, PackedRuns
-from stream.model.calendar import day_start
+from stream.model.calendar import day_start, minute_text
 from stream.model.columns import Column
 from stream.model.decode import decode_event
 from stream.model.errors import EventError, FatalError
+from stream.model.exact import micro_text
 from stream.model.output import Changes, Message, Pair, Refused
 
 NOTE_KEY = b"%d/note" % FORMAT
@@ -56,6 +58,22 @@ class MeterChanges(NamedTuple):
     """By run, the message that caused it, if a reject may have to show it."""
     resent: bool
     """Stored days for a new listing. Those behind the account's window are no one's mistake."""
+
+    def messages(self, wanted: Column) -> Iterator[tuple[int, bytes]]:
+        """The places of the wanted runs that start a message, each with that message."""
+        runs = self.runs
+        for at in wanted.nonzero()[0].tolist() if not self.resent else ():
+            continues = (
+                self.originals and at and wanted[at - 1] and runs.label[at - 1] == runs.label[at]
+            )
+            if at in self.originals:
+                yield at, self.originals[at]
+            elif not continues:
+                # It was not sent along, because the window has since been widened.
+                values = runs.at(np.array([at])).values.tolist()
+                kwh = [None if one == GAP else micro_text(one, 6) for one in values]
+                when = {"start": minute_text(int(runs.start[at])), "minutes": int(runs.minutes[at])}
+                yield at, encode({"meter": runs.label[at], **when, "kwh": kwh})
 
 
 Note = Forwarded | Listings | MeterChanges

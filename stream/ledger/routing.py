@@ -3,74 +3,64 @@
 Terms and market events are taken as they come. Intervals are gathered, and taken as columns.
 """
 
+from functools import partial
 from operator import itemgetter
 
 import numpy as np
 
 from stream.ledger import inbox
-from stream.ledger.batch import Batch, Parcel
+from stream.ledger.batch import Batch, OtherEvent
 from stream.ledger.inbox import Forwarded, Listings, MeterChanges
 from stream.ledger.metering import decoding
 from stream.ledger.metering.meters import SHORTEST_MONTH_DAYS, Homes, Listing, Meters
 from stream.ledger.metering.registers import OF_ACCOUNT, OF_METER
-from stream.ledger.metering.runs import GAP, NO_MESSAGE, Run, Runs
+from stream.ledger.metering.runs import NO_MESSAGE, Runs
 from stream.ledger.periods import intake
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.terms import Amendments
-from stream.ledger.records.printer import encode
+from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.shapes import MarketChanges
 from stream.model.calendar import day_of, day_start, day_text, minute_text
 from stream.model.columns import Column, days_of, objects
-from stream.model.decode import decode_event
 from stream.model.errors import EventError
 from stream.model.events import (
     DAY_AHEAD,
-    Account,
-    Close,
     MarketEvent,
     Price,
-    Reading,
-    Register,
     Usage,
 )
-from stream.model.exact import micro_text
 from stream.model.limits import MAX_FUTURE_HOURS
 from stream.model.output import Message
-
-Amendment = Account | Usage | Close
 
 
 class Router:
     """For one batch."""
 
     def __init__(self, portfolio: Portfolio, meters: Meters, partition: int, homes: Homes) -> None:
-        self._portfolio, self._meters, self._partition, self._homes = (
-            portfolio,
-            meters,
-            partition,
-            homes,
-        )
-        self._batch = Batch()
-        self._amendments = Amendments(portfolio)
+        self._portfolio, self._meters = portfolio, meters
+        self._partition, self._homes = partition, homes
+        self._batch, self._amendments = Batch(), Amendments(portfolio)
         self._newest_allowed_minute = portfolio.now_s // 60 + MAX_FUTURE_HOURS * 60
-        self._sent: dict[bool, list[Runs]] = {False: [], True: []}
-        """Runs yet to be taken, by whether they name meters."""
         self._first_places: dict[bool, dict[str, int]] = {}
         self._changes: list[Runs] = []
+        """Of meters, for this partition's accounts."""
         self._listings: list[Listing] = []
 
     def take(self, topic: str | None, messages: list[Message]) -> None:
-        batch, portfolio = self._batch, self._portfolio
+        batch = self._batch
         if topic == "inbox":
             for message in messages:
                 self._unpack(*message)
         else:
             offsets, keys, payloads = (list(map(itemgetter(at), messages)) for at in range(3))
             batch.add(topic, self._partition, offsets, payloads, keys)
-        events = []
-        for parcel in batch.parcels:
-            events += self._decode(parcel, route=topic in ("readings", "accounts"))
-        for place, event in events:
+        batch.decode()
+        if topic in ("readings", "accounts"):
+            for home, places in batch.part_with_others(self._homes, self._partition).items():
+                sent = [offsets[at] for at in places], [payloads[at] for at in places]
+                self._send(home, Forwarded(topic, self._partition, *sent))
+        self._amendments.expect(batch.events.values())
+        for place, event in batch.events.items():
             try:
                 self._take_event(place, event)
             except EventError as error:
@@ -78,71 +68,30 @@ class Router:
         self._take_intervals(len(batch.payloads))
         # Every partition sees each price, and one reject is enough.
         rejects = (one for one in batch.rejects() if one.topic != "prices" or not self._partition)
-        portfolio.out.rejects += rejects
+        self._portfolio.out.rejects += rejects
 
     def _unpack(self, offset: int, key: bytes | None, payload: bytes) -> None:
-        batch = self._batch
+        def shown(original: bytes) -> int:
+            return self._batch.add("inbox", self._partition, [offset], [original])
+
         try:
             note = inbox.unpack(key, payload)
         except EventError as error:
-            batch.refuse(batch.add("inbox", self._partition, [offset], [payload])[0], str(error))
+            self._batch.refuse(shown(payload), str(error))
             return
         if isinstance(note, Forwarded):
-            batch.add(note.topic, note.partition, note.offsets, note.payloads)
+            self._batch.add(note.topic, note.partition, note.offsets, note.payloads)
         elif isinstance(note, Listings):
             self._listings += note.listings
+        elif not (slots := self._portfolio.accounts.find(note.runs.holder)).all():
+            self._batch.refuse(shown(payload), inbox.NOT_OURS)
         else:
-            runs, accounts = note.runs, self._portfolio.accounts
-            slots = accounts.find(runs.holder)
-            amiss = (slots == 0) | (days_of(runs.start) < accounts.window_start_day[slots])
-            for at in amiss.nonzero()[0].tolist() if not note.resent else ():
-                if at in note.originals or not note.originals:
-                    original = note.originals.get(at) or _as_event(runs.at(np.array([at])))
-                    runs.message[at] = batch.add("inbox", self._partition, [offset], [original])[0]
-            self._changes.append(runs)
+            behind = days_of(note.runs.start) < self._portfolio.accounts.window_start_day[slots]
+            for place, original in note.messages(behind):
+                note.runs.message[place] = shown(original)
+            self._changes.append(note.runs._replace(holder=slots))
 
-    def _decode(self, parcel: Parcel, *, route: bool) -> list[tuple[int, Amendment | MarketEvent]]:
-        """Gather the parcel's runs, and return its other events."""
-        if parcel.topic == "inbox":
-            return []
-        batch, places = self._batch, list(parcel.places)
-        lots: list[tuple[bool, Runs]] = []
-        if parcel.topic in ("readings", None):
-            lots, places = decoding.ordinary_runs(batch.payloads, parcel.places)
-        events: list[tuple[int, Amendment | MarketEvent]] = []
-        unusual: dict[bool, list[Run]] = {}
-        for place in places:
-            try:
-                event = decode_event(batch.payloads[place], parcel.topic)
-            except EventError as error:
-                batch.refuse(place, str(error))
-                continue
-            if isinstance(event, Reading | Register):
-                unusual.setdefault(event.account is None, []).append(decoding.run_of(event, place))
-            else:
-                events.append((place, event))
-        for by_meter, runs in (*lots, *((key, Runs.of(found)) for key, found in unusual.items())):
-            if route:
-                runs = runs.where(self._stays(parcel, runs.holder, runs.message))
-            self._sent[by_meter].append(runs)
-        if route and events:
-            names = objects([getattr(event, "account", "") for _, event in events])
-            stays = self._stays(parcel, names, np.array([place for place, _ in events]))
-            return [one for one, here in zip(events, stays.tolist(), strict=True) if here]
-        return events
-
-    def _stays(self, parcel: Parcel, names: Column, places: Column) -> Column:
-        """Forward the messages that belong to other partitions."""
-        homes, batch = self._homes(names), self._batch
-        for home in set(homes.tolist()) - {self._partition}:
-            some = places[homes == home].tolist()
-            offsets, payloads = (
-                [one[place] for place in some] for one in (batch.offsets, batch.payloads)
-            )
-            self._send(home, Forwarded(parcel.topic or "", parcel.partition, offsets, payloads))
-        return np.asarray(homes == self._partition)
-
-    def _take_event(self, place: int, event: Amendment | MarketEvent) -> None:
+    def _take_event(self, place: int, event: OtherEvent) -> None:
         if isinstance(event, MarketEvent):
             self._take_market(place, event)
             return
@@ -154,20 +103,16 @@ class Router:
 
     def _follows_own_readings(self, account: str, place: int) -> bool:
         """Those go first, since a revision names the first event that called for it."""
-        accounts = self._portfolio.accounts
-        if not (any(self._sent.values()) and accounts.has_terms[accounts.slots.get(account, 0)]):
+        slot = self._portfolio.accounts.slots.get(account, 0)
+        if not (self._batch.runs and self._portfolio.accounts.has_terms[slot]):
             return False
-        if not self._first_places:
-            for by_meter, lots in self._sent.items():
-                runs = Runs.joined(Runs.of([]), *lots)
-                latest_first = runs.message.argsort()[::-1]
-                pairs = zip(
-                    runs.holder[latest_first], runs.message[latest_first].tolist(), strict=True
-                )
-                self._first_places[by_meter] = dict(pairs)
-        meters = self._portfolio.customer(accounts.slots[account]).listed_days()
-        firsts = (self._first_places[True].get(meter, place) for meter in meters)
-        return min([self._first_places[False].get(account, place), *firsts]) < place
+        self._first_places = self._first_places or {
+            by_meter: dict(zip(runs.holder[::-1], runs.message[::-1].tolist(), strict=True))
+            for by_meter, runs in self._batch.runs.items()
+        }
+        names = {False: [account], True: list(self._portfolio.customer(slot).listed_days())}
+        firsts = self._first_places.items()
+        return any(found.get(name, place) < place for kind, found in firsts for name in names[kind])
 
     def _take_market(self, place: int, event: MarketEvent) -> None:
         portfolio, header = self._portfolio, self._portfolio.header
@@ -193,63 +138,56 @@ class Router:
             for changes in self._meters.take_listings(self._listings):
                 self._send_changes(*changes, resent=True)
             self._listings = []
-        if runs := self._gathered(True, end_place):
+        if runs := self._admitted(True, end_place):
             self._send_changes(*self._meters.take(runs, faults), resent=False)
-        arrived = [own] if (own := self._gathered(False, end_place)) else []
-        if self._changes and (changes_here := Runs.joined(*self._changes)):
-            slots, self._changes = portfolio.accounts.find(changes_here.holder), []
-            for place in changes_here.message[slots == 0].tolist():
-                self._batch.refuse(place, inbox.NOT_OURS)
-            changes_here = changes_here.where(slots > 0)
-            self._note_newest(changes_here.ends())
-            admitted = intake.admit(portfolio, changes_here, slots[slots > 0], faults)
-            arrived.append(changes_here._replace(holder=slots[slots > 0]).where(admitted))
+        arrived = [own] if (own := self._admitted(False, end_place)) else []
+        for runs in filter(None, self._changes):
+            self._note_newest(runs.ends())
+            arrived.append(runs.where(intake.admit(portfolio, runs, runs.holder, faults)))
+        self._changes = []
         if arrived and (runs := Runs.joined(*arrived)):
             intake.take(portfolio, runs, faults)
 
-    def _gathered(self, by_meter: bool, end_place: int) -> Runs | None:
-        """The admitted runs of accounts or of meters, with their slots and with no registers."""
-        portfolio, faults, lots = self._portfolio, self._batch.faults, self._sent[by_meter]
-        if not lots or not (runs := Runs.joined(*lots)):
+    def _admitted(self, by_meter: bool, end_place: int) -> Runs | None:
+        """The sound runs of accounts or of meters, by slot, with intervals for register reads."""
+        if not (runs := self._batch.take_runs(by_meter, end_place)):
             return None
-        if len(lots) > 1:
-            runs = runs.at(runs.message.argsort(kind="stable"))
-        later = runs.message >= end_place
-        runs, self._sent[by_meter] = runs.where(~later), [runs.where(later)] if later.any() else []
-        holders = self._meters.holders if by_meter else portfolio.accounts
-        slots, ends = holders.find(runs.holder), runs.ends()
-        sound = ends - runs.minutes <= self._newest_allowed_minute
-        for at in (~sound).nonzero()[0].tolist():
-            last = minute_text(int(ends[at] - runs.minutes[at]))
-            self._batch.refuse(int(runs.message[at]), _too_early(f"the interval at {last}"))
-        bad_ids = decoding.id_faults(runs.holder[slots == 0], "meter" if by_meter else "account")
-        for at in (slots == 0).nonzero()[0].tolist() if bad_ids else ():
-            if runs.holder[at] in bad_ids:
-                faults[int(runs.message[at])], sound[at] = [bad_ids[runs.holder[at]]], False
-        self._note_newest(ends[sound])
+        portfolio, faults = self._portfolio, self._batch.faults
+        if by_meter:
+            holders: Holders = self._meters.holders
+            admit, park = self._meters.admit, self._meters.park
+        else:
+            holders = portfolio.accounts
+            admit, park = partial(intake.admit, portfolio), partial(intake.park, portfolio)
+        slots = holders.find(runs.holder)
+        sound = self._sound(runs, slots == 0, "meter" if by_meter else "account")
+        sound[sound] = admit(runs.where(sound), slots[sound], faults)
+        sound &= runs.ends() > runs.start
         runs, slots = runs.where(sound), slots[sound]
-        admitted = (
-            self._meters.admit(runs, slots, faults)
-            if by_meter
-            else intake.admit(portfolio, runs, slots, faults)
-        )
-        runs = runs.where(admitted)
-        runs = runs.with_only(runs.values != GAP)
-        slots = (
-            slots
-            if len(slots) == len(runs.start) and slots.all()
-            else holders.find_or_add(runs.holder)
-        )
-        runs = runs._replace(holder=slots)
+        runs = runs._replace(holder=slots if slots.all() else holders.find_or_add(runs.holder))
         if not (is_register := runs.label.astype(bool)).any():
             return runs
         reads = runs.where(is_register)
         names = (OF_METER if by_meter else OF_ACCOUNT) + holders.name[reads.holder]
         derived = portfolio.registers.take(reads, names, faults)
-        lone = reads.where(~np.isin(reads.message, derived.message))
-        self._meters.park(lone) if by_meter else intake.park(portfolio, lone)
-        runs = Runs.joined(runs.where(~is_register), derived)
-        return runs if runs is derived else runs.at(runs.message.argsort(kind="stable"))
+        park(reads.where(~np.isin(reads.message, derived.message)))
+        return Runs.merged(runs.where(~is_register), derived)
+
+    def _sound(self, runs: Runs, is_new: Column, field: str) -> Column:
+        """Which runs have a proper id, and are not from the future."""
+        last_start = runs.ends() - runs.minutes
+        faults = {
+            at: _too_early(f"the interval at {minute_text(int(last_start[at]))}")
+            for at in (last_start > self._newest_allowed_minute).nonzero()[0].tolist()
+        }
+        if bad_ids := decoding.id_faults(runs.holder[is_new], field):
+            faults |= {at: bad_ids[name] for at, name in enumerate(runs.holder) if name in bad_ids}
+        sound = np.ones(len(is_new), bool)
+        for at, cause in faults.items():
+            self._batch.refuse(int(runs.message[at]), cause)
+            sound[at] = False
+        self._note_newest((last_start + runs.minutes)[sound])
+        return sound
 
     def _note_newest(self, ends: Column) -> None:
         header = self._portfolio.header
@@ -271,7 +209,9 @@ class Router:
         for home in set(homes.tolist()):
             runs = changes.where(homes == home)
             if home == self._partition:
-                self._changes.append(runs)
+                self._changes.append(
+                    runs._replace(holder=self._portfolio.accounts.find(runs.holder))
+                )
                 continue
             old = (runs.start < window_minute) & (runs.message != NO_MESSAGE) & (months is not None)
             messages, firsts = np.unique(runs.message[old], return_index=True)
@@ -282,15 +222,6 @@ class Router:
     def _send(self, home: int, note: inbox.Note) -> None:
         for pair in inbox.pack(note):
             self._portfolio.out.forward(home, *pair)
-
-
-def _as_event(run: Runs) -> bytes:
-    """Stands in for a message that was not sent along."""
-    kwh = [None if one == GAP else micro_text(one, 6) for one in run.values.tolist()]
-    start = minute_text(int(run.start[0]))
-    return encode(
-        {"meter": run.label[0], "start": start, "minutes": int(run.minutes[0]), "kwh": kwh}
-    )
 
 
 def _too_early(what: str) -> str:

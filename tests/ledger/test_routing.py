@@ -98,3 +98,10 @@ def test_a_note_can_be_taken_apart_to_find_a_bug():
         (["A"], {}),
         (["B"], {0: b"{}"}),
     ]
+
+
+def test_forwarding_keeps_the_order_of_ordinary_and_unusual_messages():
+    cluster = Cluster(instant(e.JULY))
+    cluster.send(*(e.account(account=name, rate="retail") for name in METERS))
+    cluster.send(*(e.reading(e.JUNE, kwh, account=name) for name in METERS for kwh in ("1", 2)))
+    assert {one["kwh"] for one in cluster.accruals} == {"2.000"}

@@ -8,7 +8,9 @@ ABSENT = object()
 def first_difference(theirs, ours, path=""):
     """A text that names the field, or None."""
     if isinstance(theirs, dict) and isinstance(ours, dict):
-        parts = [(theirs[key], ours.get(key, ABSENT), f"{path}.{key}") for key in theirs]
+        # A waiting meter's last day depends on what shared a batch with it. No bill does.
+        keys = [key for key in theirs if (theirs.get("kind"), key) != ("meter", "last_day")]
+        parts = [(theirs[key], ours.get(key, ABSENT), f"{path}.{key}") for key in keys]
     elif isinstance(theirs, list) and isinstance(ours, list):
         padded = [
             [*one, *[ABSENT] * (max(len(theirs), len(ours)) - len(one))] for one in (theirs, ours)

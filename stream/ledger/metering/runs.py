@@ -59,6 +59,13 @@ class Runs(NamedTuple):
         )
 
     @classmethod
+    def merged(cls, *parts: "Runs") -> "Runs":
+        """In the order of their messages."""
+        runs = cls.joined(*parts)
+        in_order = (runs.message[1:] >= runs.message[:-1]).all()
+        return runs if in_order else runs.at(runs.message.argsort(kind="stable"))
+
+    @classmethod
     def unpacked(cls, packed: PackedRuns) -> "Runs":
         """Raises ValueError if the columns disagree."""
         start, minutes, rank, length, values = (

@@ -1,5 +1,7 @@
 """Takes the events that can move an account's periods: `account`, `usage` and `close`."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from stream.ledger.metering.meters import Listing, behind_window
@@ -7,6 +9,7 @@ from stream.ledger.periods import counting, publishing
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.schedule import Schedule, Span
+from stream.model.columns import objects
 from stream.model.errors import EventError
 from stream.model.events import Account, Close, Usage
 from stream.model.limits import MAX_READ_DATES
@@ -21,6 +24,11 @@ class Amendments:
         self._portfolio = portfolio
         self._causes: dict[Customer, str] = {}
         self._listed_before: dict[Customer, dict[str, tuple[int, int]]] = {}
+
+    def expect(self, events: Iterable[object]) -> None:
+        """Give new accounts their slots together, which is far quicker than singly."""
+        if names := [event.account for event in events if isinstance(event, Account)]:
+            self._portfolio.accounts.find_or_add(objects(names))
 
     def take(self, event: Account | Usage | Close) -> None:
         if isinstance(event, Account):
