@@ -8,9 +8,10 @@ from stream.ledger.partition import Ledger
 from stream.runtime import metrics
 from stream.runtime.worker import Worker
 
-# Tens of milliseconds of work. The rest after it lets a fetch or a commit, which take many
-# turns of the event loop, run to its end.
-ACCOUNTS_A_STEP = 400
+# A step of upkeep is sized to take this long. The rest after it lets a fetch or a commit, which
+# take many turns of the event loop, run to its end.
+STEP_S = 0.03
+FEWEST_A_STEP, MOST_A_STEP = 20, 800
 REST_S = 0.001
 IDLE_S = 0.05
 CLOCK_S = 1
@@ -49,13 +50,18 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
 
     async def close_periods() -> None:
         """Bill the admitted periods, and queue those that a deadline or the market touches."""
+        size = FEWEST_A_STEP
         while True:
             lanes = [lane for lane in worker.lanes if lane.state.upkeep.has_work]
             for lane in lanes:
                 if lane.has_room_for_upkeep():
-                    guard.step(lane, ACCOUNTS_A_STEP)
+                    started_s = time.monotonic()
+                    guard.step(lane, size)
+                    growth = min(STEP_S / max(time.monotonic() - started_s, REST_S), 2)
+                    size = max(FEWEST_A_STEP, min(int(size * growth), MOST_A_STEP))
                 await asyncio.sleep(REST_S)
             if not lanes:
+                size = FEWEST_A_STEP
                 await asyncio.sleep(IDLE_S)
 
     for task in (admit_readings, keep_time, admit_periods, close_periods):

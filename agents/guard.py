@@ -57,11 +57,11 @@ class Guard:
                 for part in inbox.singly(message) if topic == "inbox" else [message]:
                     self._apply_alone(lane, topic, part)
 
-    def step(self, lane: Lane[Ledger], most_accounts: int) -> None:
+    def step(self, lane: Lane[Ledger], most: int) -> None:
         """Do some of the lane's upkeep."""
         try:
             with lane.working() as ledger:
-                ledger.upkeep.step(most_accounts)
+                ledger.upkeep.step(most)
         except Exception as error:
             accounts = lane.state.upkeep.in_hand
             if not accounts or not _reopen(lane, error):

@@ -25,6 +25,8 @@ from stream.model.output import Changes, Message, Pair, Refused
 NOTE_KEY = b"%d/note" % FORMAT
 BYTES_A_NOTE = 500_000
 ITEMS_A_NOTE = 4_000
+# Each can count years again, so few of them may share a transaction.
+TERMS_A_NOTE = 20
 NOT_OURS = "only workers write to the inbox topic"
 
 _FORMAT_1_NOTE_KEY = b"1/note"
@@ -84,6 +86,8 @@ _decode = msgspec.msgpack.Decoder(Forwarded | Listings | _PackedChanges).decode
 
 def pack(note: Note, most_items: int = ITEMS_A_NOTE) -> Iterator[Pair]:
     """As messages of bounded size."""
+    if isinstance(note, Listings) or (isinstance(note, Forwarded) and note.topic == "accounts"):
+        most_items = min(most_items, TERMS_A_NOTE)
     if isinstance(note, Listings):
         for part in _parts(np.full(len(note.listings), 300), most_items):
             yield NOTE_KEY, _encode(Listings(note.listings[part]))

@@ -23,7 +23,8 @@ logger = logging.getLogger(__name__)
 
 # A slice takes tens of milliseconds: long enough for columns to pay, and too short to hold up a
 # commit.
-SLICE_MESSAGES = 6_000
+# New terms can count years again, and one message of the inbox holds many.
+SLICE_MESSAGES = {"readings": 6_000, "accounts": 250, "prices": 400, "inbox": 12}
 SLICE_BYTES = 600_000
 
 
@@ -55,7 +56,7 @@ class Worker(Generic[State]):
         """A batch in small parts. A part counts as applied when the next is asked for."""
         lane, source, messages = batch.lane, batch.source, batch.messages
         all_bytes = sum(map(len, map(itemgetter(2), messages)))
-        count = 1 + max(len(messages) // SLICE_MESSAGES, all_bytes // SLICE_BYTES)
+        count = 1 + max(len(messages) // SLICE_MESSAGES[source.name], all_bytes // SLICE_BYTES)
         size = max(1, -(-len(messages) // count))
         for position in range(0, len(messages), size):
             if not lane.is_open:

@@ -19,11 +19,13 @@ from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import JournalEntry
 from stream.model.columns import Column, distinct
 
-# More makes a restart slower, and fewer a reading. A day of hours must fit.
+# More would slow a restart, and fewer would slow a reading. This writes a day of quarter-hours
+# twice, and a day of hours once.
 VALUES_A_HOLDER = 50
 FEWEST_VALUES = 50_000
 MOST_ENTRIES = 4096
-VALUES_AN_ENTRY = 20_000
+# With the longest ids, an entry still fits a Kafka message.
+VALUES_AN_ENTRY = 6_000
 VALUES_A_REPLAY = 100_000
 # The steps below it are for format 1's tails.
 FIRST_STEP = 1 << 20

@@ -16,6 +16,9 @@ from stream.model.events import DAY_AHEAD
 from stream.model.ranking import is_estimated
 from stream.tariff.time_of_use import time_period_by_hour
 
+# Bounds the memory that their intervals take meanwhile.
+PERIODS_A_RECOUNT = 200
+
 
 class Counter:
     """Counts for some distinct days, each with the row of its period."""
@@ -70,8 +73,8 @@ class Counter:
         fallen = self._note_extremes(
             before, after, self.midnight + from_offset, self.midnight + to_offset
         )
-        if len(fallen):
-            recount(self.portfolio, fallen)
+        for first in range(0, len(fallen), PERIODS_A_RECOUNT):
+            recount(self.portfolio, fallen[first : first + PERIODS_A_RECOUNT])
 
     def count(self, intervals: Intervals) -> None:
         """Count whole days into sums that lack them."""

@@ -1,7 +1,6 @@
 """The work that time and the market cause, in bounded steps so that readings keep flowing."""
 
 from collections.abc import Callable
-from itertools import islice
 
 import numpy as np
 
@@ -45,12 +44,13 @@ class Upkeep:
         self._portfolio.in_round.clear()
 
     def step(self, most: int) -> None:
-        """Review up to `most` ready accounts, or else look at as many for deadlines and prices."""
+        """Review about `most` ready periods, or else check as many accounts' deadlines and prices."""
         if ready := self._portfolio.ready:
-            slots = list(islice(reversed(ready), most))[::-1]
-            for slot in slots:
-                del ready[slot]
-            self._visit(slots, self._settle)
+            slots = []
+            while ready and most > 0:
+                slots.append(ready.popitem()[0])
+                most -= len(self._portfolio.causes.get(slots[-1], ())) or 1
+            self._visit(slots[::-1], self._settle)
         else:
             self._wake(most)
             self._sweep(most)

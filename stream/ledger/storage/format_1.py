@@ -26,16 +26,16 @@ def convert(key: bytes, value: bytes) -> Any:
 
 def series_cells(series: Series, label: Label, replaced: dict[int, Any]) -> Cells:
     minutes, rank, values, claims = series
-    plain = {index: (rank + 1, one) for index, one in enumerate(values) if one is not None}
+    plain = {index: (_rank(rank), one) for index, one in enumerate(values) if one is not None}
     cells: Cells = {(label, minutes): plain}
     for place, (claim_rank, seen) in (claims or {}).items():
         offset, length = divmod(int(place), 100)
         track = cells.setdefault((label, length), {})
         held_rank, held = track.get(offset // length, (0, 0))
-        if seen and claim_rank + 1 >= held_rank:
-            track[offset // length] = (claim_rank + 1, seen[-1])
-            earlier = [held] if claim_rank + 1 == held_rank else []
-            replaced[int(place)] = (claim_rank + 1, earlier + seen)
+        if seen and _rank(claim_rank) >= held_rank:
+            track[offset // length] = (_rank(claim_rank), seen[-1])
+            earlier = [held] if _rank(claim_rank) == held_rank else []
+            replaced[int(place)] = (_rank(claim_rank), earlier + seen)
     return cells
 
 
@@ -46,7 +46,12 @@ def tail(hot_row: bytes | None, tail_row: bytes) -> Iterator[tuple[int, int, int
     if version == 1 and today and today[1] == day and today[2]:
         minutes, rank, held, _ = today[2]
         if lacking := values[len(held) - first_index :]:
-            yield day_start(day) + len(held) * minutes, minutes, rank + 1, lacking, heard_s
+            yield day_start(day) + len(held) * minutes, minutes, _rank(rank), lacking, heard_s
+
+
+def _rank(stored: int) -> int:
+    """Format 1 counted ranks from 0, and without a limit."""
+    return min(stored + 1, 2**64 - 2)
 
 
 def _tracks(cells: Cells) -> list[Track]:
@@ -55,7 +60,7 @@ def _tracks(cells: Cells) -> list[Track]:
         length = max(by_position, default=-1) + 1
         ranks, values = np.zeros(length, "<u8"), np.zeros(length, "<i8")
         for position, (rank, value) in by_position.items():
-            ranks[position], values[position] = min(rank, 2**64 - 2), value
+            ranks[position], values[position] = rank, value
         tracks.append(Track(label, minutes, length, values.tobytes(), ranks.tobytes()))
     return tracks
 
@@ -84,9 +89,9 @@ def _register_day(key: bytes, reads: dict[str, Any], refused: list[int]) -> shap
         offset = int(minute) - day_start(day)
         seen = [[read, multiplier, dial or 0] for read, multiplier, dial in seen]
         read, multiplier, dial = seen[-1]
-        cells.setdefault(((multiplier, dial), minutes), {})[offset // minutes] = (rank + 1, read)
+        cells.setdefault(((multiplier, dial), minutes), {})[offset // minutes] = (_rank(rank), read)
         if len(seen) > 1:
-            replaced[offset] = (rank + 1, seen)
+            replaced[offset] = (_rank(rank), seen)
     return shapes.Day(day, _tracks(cells), None, replaced or None, set(refused) or None)
 
 
