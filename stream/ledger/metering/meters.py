@@ -12,7 +12,7 @@ from operator import attrgetter
 import numpy as np
 from msgspec import Struct
 
-from stream.ledger.metering.days import Days
+from stream.ledger.metering.days import WHOLE_DAY_MINUTES, Days
 from stream.ledger.metering.parking import Parking
 from stream.ledger.metering.registers import OF_METER, Registers
 from stream.ledger.metering.runs import NO_MESSAGE, Faults, Runs
@@ -177,7 +177,7 @@ class Meters:
             places, day_rows = (
                 one[first : first + DAYS_A_RESEND] for one in (all_places, all_rows)
             )
-            found = days.read(day_rows, 0, 25 * 60)
+            found = days.read(day_rows, 0, WHOLE_DAY_MINUTES)
             runs = run_starts(found.track, found.rank, found.cell - np.arange(len(found.cell)))
             day, length = found.place[runs], run_ends(runs, len(found.cell)) - runs
             start = day_starts(days.day[day_rows])[day] + found.offset[runs]

@@ -20,6 +20,8 @@ class Customer:
     def __init__(self, slot: int, name: str, history: History) -> None:
         self.slot, self.name, self.history = slot, name, history
         self.schedule = self.present_schedule()
+        self._most_bytes = 0
+        """At least the size of the history, once that has been measured."""
 
     def present_schedule(self) -> Schedule:
         history = self.history
@@ -93,9 +95,6 @@ class Customer:
         for usage in self.history.usages:
             by_days.setdefault(usages.days_of(usage), []).append(usage)
         return by_days
-
-    _most_bytes = 0
-    """At least the size of the history, once that has been measured."""
 
     def _grow(self, event: Account | Usage) -> None:
         if self._most_bytes:

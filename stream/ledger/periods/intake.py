@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream.ledger.metering.days import WHOLE_DAY_MINUTES
 from stream.ledger.metering.meters import behind_window
 from stream.ledger.metering.runs import Faults, Runs
 from stream.ledger.periods import publishing
@@ -68,7 +69,7 @@ def _count(
     run_rows = held.open_days(runs.holder, days, create=True)
     rows, place = np.unique(run_rows, return_inverse=True)
     offset = runs.start - day_starts(days)
-    from_offset, to_offset = np.full(len(rows), 25 * 60), np.zeros(len(rows), np.int64)
+    from_offset, to_offset = np.full(len(rows), WHOLE_DAY_MINUTES), np.zeros(len(rows), np.int64)
     np.minimum.at(from_offset, place, offset // 60 * 60)
     np.maximum.at(to_offset, place, -((offset + runs.length * runs.minutes) // -60) * 60)
     before = held.intervals(rows, from_offset, to_offset)
@@ -134,16 +135,11 @@ def _need_review(portfolio: Portfolio, rows: Column) -> Column:
 def _call_reviews(portfolio: Portfolio, standing: Runs, rows: Column) -> None:
     """Of these periods, and of the others that depend on the changed days."""
     slots, days, peak_days = standing.holder, days_of(standing.start), portfolio.market.peak_days
-    own = set(
-        zip(
-            portfolio.periods.holder[rows].tolist(),
-            portfolio.periods.day[rows].tolist(),
-            strict=True,
-        )
-    )
+    periods = portfolio.periods
+    own = dict.fromkeys(zip(periods.holder[rows].tolist(), periods.day[rows].tolist(), strict=True))
     used = (days <= portfolio.accounts.last_edge_day[slots]) | np.isin(days, list(peak_days))
     # In the order of their messages, since a revision names the first cause.
-    some = np.isin(slots, slots[used]).nonzero()[0] if used.any() else used.nonzero()[0]
+    some = (np.isin(slots, slots[used]) if used.any() else used).nonzero()[0]
     some = some[standing.message[some].argsort(kind="stable")]
     for slot, day in dict.fromkeys(zip(slots[some].tolist(), days[some].tolist(), strict=True)):
         customer = portfolio.customer(slot)
@@ -154,5 +150,5 @@ def _call_reviews(portfolio: Portfolio, standing: Runs, rows: Column) -> None:
             is_own = span.start_day <= day < span.end_day
             if (slot, span.start_day) in own if is_own else customer.has_period(span.start_day):
                 portfolio.call_review(slot, span.start_day, "reading")
-    for slot, day in sorted(own):
+    for slot, day in own:
         portfolio.queue_review(slot, day, "reading")

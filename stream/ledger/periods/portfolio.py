@@ -103,13 +103,13 @@ class Portfolio:
         """0 where the account has no such period."""
         slots, days = _columns(places)
         exists = np.array([customer.has_period(day) for customer, day in places], bool)
-        return self.fitted(self.periods.open(slots, days, exists, create=False))
+        return self._fitted(self.periods.open(slots, days, exists, create=False))
 
     def open_periods(self, spans: Sequence[tuple[Customer, Span]]) -> Column:
         """The rows of distinct periods, created where there are none."""
         periods, places = self.periods, [(customer, span.start_day) for customer, span in spans]
         exists = np.array([customer.has_period(day) for customer, day in places], bool)
-        period_rows = self.fitted(periods.open(*_columns(places), exists, create=True))
+        period_rows = self._fitted(periods.open(*_columns(places), exists, create=True))
         for place in (~exists).nonzero()[0].tolist():
             (customer, span), row = spans[place], period_rows[place]
             history, previous = customer.history, customer.schedule.span_at(span.start_day - 1)
@@ -126,6 +126,15 @@ class Portfolio:
         if not exists.all():
             periods.empty(period_rows[~exists])
         return period_rows
+
+    def fit(self, period_rows: Column) -> None:
+        """Give open periods what follows from their accounts' terms."""
+        if len(period_rows):
+            periods = self.periods
+            customers = list(map(self.customer, periods.holder[period_rows].tolist()))
+            days, names = periods.day[period_rows].tolist(), [one.name for one in customers]
+            periods.fit(period_rows, list(map(Customer.span_from, customers, days)))
+            periods.key[period_rows] = objects(list(map(dated_key, names, days)))
 
     def call_review(self, slot: int, start_day: int, cause: str) -> None:
         """Queue a period to be closed, revised or held. The first cause is the one reported."""
@@ -194,7 +203,7 @@ class Portfolio:
             if head.due:
                 self.causes[slot], self.due[slot] = head.due, None
         self.periods.restore(slots, [head.period for head in heads])
-        self.fitted(self.periods.last_opened(slots))
+        self._fitted(self.periods.last_opened(slots))
         self._customers.clear()
 
     def _note_history(self, customer: Customer) -> None:
@@ -204,15 +213,8 @@ class Portfolio:
         accounts.last_edge_day[slot] = max(history.edge_days, default=0)
         accounts.held_periods[slot] = customer.held_periods()
 
-    def fitted(self, period_rows: Column) -> Column:
-        periods = self.periods
-        if len(fresh := period_rows[(period_rows > 0) & (periods.tou_count[period_rows] == 0)]):
-            slots, days = periods.holder[fresh].tolist(), periods.day[fresh].tolist()
-            customers = list(map(self.customer, slots))
-            periods.fit(fresh, list(map(Customer.span_from, customers, days)))
-            periods.key[fresh] = objects(
-                list(map(dated_key, (one.name for one in customers), days))
-            )
+    def _fitted(self, period_rows: Column) -> Column:
+        self.fit(period_rows[(period_rows > 0) & (self.periods.tou_count[period_rows] == 0)])
         return period_rows
 
     def _meters_on(self, slot: int, day: int) -> tuple[MeterUse, ...]:

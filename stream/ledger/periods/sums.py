@@ -4,6 +4,7 @@ Energy is in millionths of a kWh, and a cost is that times millionths of a $/MWh
 bits, so they are Python's integers. Energy and demand become so only if a multiplier requires it.
 """
 
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -34,6 +35,20 @@ class Counting(NamedTuple):
     priced: bool
     demand_minutes: int
     tou: tuple[TouRule, ...]
+
+
+class Plan(NamedTuple):
+    """What rating needs of a period, beside its sums."""
+
+    sheet: int
+    micro_loss_factor: int
+    tag: bytes
+    """Of the last month, as an accrual prints it."""
+    allocation_micro_kw: int
+    served: list[tuple[int, int]]
+    """Each allocation's micro-kW and hours."""
+    months: list[tuple[int, str | None, int]]
+    """Each one's tag, the tag's source, and the peak period's demand."""
 
 
 class CountedDays(AccountDays):
@@ -152,6 +167,28 @@ class Periods(Dated[Period]):
             getattr(self, name)[rows] = 0
         self.demand_micro_kw[rows], self.latest_minutes[rows] = -1, 60
         self.sheet[rows], self.dirty[rows] = 0, True
+
+    def adopt(self, rows: Column, plans: list[Plan]) -> None:
+        sheet, loss, tag, allocated, served, months = zip(*plans, strict=True)
+        self.sheet[rows], self.micro_loss_factor[rows] = sheet, loss
+        self.tag[rows], self.allocation_micro_kw[rows] = objects(tag), allocated
+
+        allocations, counts = self.allocations, np.array(list(map(len, served)))
+        allocations.release_runs(self.first_allocation[rows], self.allocation_count[rows])
+        self.first_allocation[rows] = allocations.add_runs(counts)
+        self.allocation_count[rows] = counts
+        _, at = ranges(self.first_allocation[rows], counts)
+        pairs = np.array(list(chain(*served)), np.int64).reshape(-1, 2)
+        allocations.micro_kw[at], allocations.hours[at] = pairs.T
+
+        place, month = ranges(0 * rows, np.array(list(map(len, months))))
+        cell = self.first_cell[rows][place] + month * self.tou_count[rows][place]
+        micro_kw, source, peak_period = zip(*chain(*months), strict=True)
+        if largest(integers(micro_kw + peak_period)) >> 62:
+            self.widen_quantities()
+        self.cells.tag_micro_kw[cell] = integers(micro_kw)
+        self.cells.tag_source[cell] = objects(source)
+        self.cells.peak_period_micro_kw[cell] = integers(peak_period)
 
     def widen_quantities(self) -> None:
         self.widen(object, *_QUANTITIES)

@@ -36,18 +36,13 @@ class Amendments:
             return
         portfolio, accounts = self._portfolio, self._portfolio.accounts
         slot = accounts.slots.get(event.account, 0)
-        if (
-            isinstance(event, Close)
-            and slot
-            and event.start_day in portfolio.customer(slot).history.closed_by_name
-        ):
+        closed = portfolio.customer(slot).history.closed_by_name if slot else ()
+        if isinstance(event, Close) and event.start_day in closed:
             return
         if event.start_day < (first_day := int(accounts.window_start_day[slot])):
             raise EventError(behind_window(event.start_day, first_day, "account"))
-        unknown = not accounts.has_terms[slot]
-        if unknown and (
-            cause := portfolio.parking.refusal("account", 1, not accounts.parked_intervals[slot])
-        ):
+        unknown, is_new = not accounts.has_terms[slot], not accounts.parked_intervals[slot]
+        if unknown and (cause := portfolio.parking.refusal("account", 1, is_new)):
             raise EventError(cause)
         customer = portfolio.add_customer(event.account)
         if isinstance(event, Close):
@@ -123,8 +118,7 @@ def _reschedule(portfolio: Portfolio, causes: dict[Customer, str]) -> None:
     if changed:
         slots = np.array(list({customer.slot for customer, _, _ in changed}))
         portfolio.days.wired[portfolio.days.rows_of(slots)] = False
-        periods.tou_count[rows := periods.rows_of(slots)] = 0
-        portfolio.fitted(rows)
+        portfolio.fit(periods.rows_of(slots))
         _enter(portfolio, entered)
     for customer, start_day, cause in changed:
         if customer.has_period(start_day):
@@ -152,14 +146,10 @@ def _spans_with_data(portfolio: Portfolio, customer: Customer, schedule: Schedul
 
 def _enter(portfolio: Portfolio, spans: list[tuple[Customer, Span]]) -> None:
     """Count the periods that are new, or that count in a new way."""
-    edges = np.array(
-        [
-            (one.slot, span.start_day, span.start_day if span.usage else span.end_day)
-            for one, span in spans
-        ],
-        np.int64,
-    )
-    with_days = set(portfolio.days.open_ranges(*edges.reshape(-1, 3).T)[0].tolist())
+    edges = np.array([(one.slot, span.start_day, span.end_day) for one, span in spans], np.int64)
+    metered = np.array([not span.usage for _, span in spans], bool).nonzero()[0]
+    places, _ = portfolio.days.open_ranges(*edges.reshape(-1, 3)[metered].T)
+    with_days = set(metered[places].tolist())
     spans = [
         (customer, span)
         for place, (customer, span) in enumerate(spans)

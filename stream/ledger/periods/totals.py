@@ -1,4 +1,4 @@
-"""Looks up accounts' running totals, and changes nothing."""
+"""Looks up accounts' running totals. It bills and publishes nothing."""
 
 import msgspec
 

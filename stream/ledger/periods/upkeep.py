@@ -44,7 +44,7 @@ class Upkeep:
         self._portfolio.in_round.clear()
 
     def step(self, most: int) -> None:
-        """Review about `most` ready periods, or else check as many accounts' deadlines and prices."""
+        """Review about `most` ready periods, or else see to as many deadlines and prices."""
         if ready := self._portfolio.ready:
             slots = []
             while ready and most > 0:

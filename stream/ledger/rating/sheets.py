@@ -59,7 +59,6 @@ class Sheets(Table):
     waiting_for = column(object)
     waiting_while_open = column(object)
     weightless = column(object)
-    """Time-of-use periods to which the profile gives no load, and so no price."""
     hours = column()
     first_month = column()
     month_count = column()
@@ -92,10 +91,8 @@ class Sheets(Table):
         scopes = list(dict.fromkeys(map(_weighing, placed)))
         terms = [list(_terms(supplies, *scope)) for scope in scopes]
         term_count = np.array(list(map(len, terms)), np.int64)
-        cells, weights = (
-            [one[0] for run in terms for one in run],
-            [one[1] for run in terms for one in run],
-        )
+        cells = [cell for run in terms for cell, _ in run]
+        weights = [weight for run in terms for _, weight in run]
         first_term = _append(self.numbers, exact=weights, nearest=weights, cell=cells)
         values = [value for one in placed for value in one.values.values()]
         first_value = _append(self.numbers, exact=values, nearest=values)
@@ -121,12 +118,11 @@ class Sheets(Table):
             needs_prices=["cost_usd" in one.line.needs for one in placed],
         )
         waiting_for = tuple(dict.fromkeys(waiting))
-        whole = supplies.weights.whole if "weights" in vars(supplies) else ()
         sheet = {
             "case": case,
             "waiting_for": waiting_for,
             "waiting_while_open": encode(("readings", *waiting_for) if case.rate else waiting_for),
-            "weightless": tuple(place for place, weight in enumerate(whole) if not weight),
+            "weightless": supplies.weightless(),
             "hours": (day_start(case.end_day) - day_start(case.start_day)) // 60,
             "first_month": months[0][0],
             "month_count": len(months),

@@ -1,6 +1,7 @@
 """The names in a formula whose values come from the market and the calendar."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from stream.model import calendar
 from stream.model.errors import MissingInputError
 from stream.model.events import FORWARD, TouRule
 from stream.model.exact import MICRO, from_micro
+from stream.tariff.rates import RATES
 from stream.tariff.time_of_use import time_period_by_hour, time_periods
 
 Values = dict[str, Fraction]
@@ -81,14 +83,21 @@ class Supplies:
 
     def profile_shares(self, scope: Scope) -> list[Fraction]:
         """For `profiled_kwh`: the part of each time-of-use period's kWh that falls in the month."""
-        in_month = self.weights.by_month[scope.month or 0]
+        in_month = self._weights.by_month[scope.month or 0]
         return [
             Fraction(part, whole or 1)
-            for part, whole in zip(in_month, self.weights.whole, strict=True)
+            for part, whole in zip(in_month, self._weights.whole, strict=True)
         ]
 
+    def weightless(self) -> tuple[int, ...]:
+        """The time-of-use periods that the rate cannot price, as the profile gives them no load."""
+        with suppress(MissingInputError):
+            if "weighted_forward_price" in RATES[self._case.rate].needs:
+                return tuple(at for at, weight in enumerate(self._weights.whole) if not weight)
+        return ()
+
     @cached_property
-    def weights(self) -> _Weights:
+    def _weights(self) -> _Weights:
         case, count, unpriced_day = self._case, len(self.periods), None
         by_month, whole, times_price = [[0] * count for _ in self.months], [0] * count, [0] * count
         for in_month, (_, first_day, end_day) in zip(by_month, self.months, strict=True):
@@ -112,7 +121,7 @@ class Supplies:
         return {}
 
     def _forward_price(self, scope: Scope) -> Values:
-        _, whole, times_price, unpriced_day = self.weights
+        _, whole, times_price, unpriced_day = self._weights
         if unpriced_day:
             since = calendar.day_text(unpriced_day)
             raise MissingInputError(f"forward_price: {self._case.zone}, from {since}")

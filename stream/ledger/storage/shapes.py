@@ -154,7 +154,8 @@ class History(Part, tag=1):
     """Everything before it has been dropped."""
     peak_facts: list[PeakFacts] = []
     """Of the dropped periods."""
-    unused: bool = False
+    has_registers: bool = False
+    """No longer read. It keeps the next field in its place."""
     edge_days: list[int] = []
     """Days that the period beside them has looked at to fill a gap at its edge."""
 

@@ -1,6 +1,7 @@
 """Rows that a release has stored are opened by every later one."""
 
-from datetime import UTC, datetime
+import json
+from datetime import UTC, date, datetime
 
 import pytest
 
@@ -48,3 +49,20 @@ def test_a_newer_format_is_refused(kind):
         store[key] = b"[%d,%b" % (FORMAT + 1, store[key].partition(b",")[2])
     with pytest.raises(FatalError, match="newer wattledger"):
         Books(Desk(stored.NOW).now, store=store).send(e.reading(e.JUNE, 1, version=9))
+
+
+def test_a_sweep_that_format_1_left_unfinished_is_finished():
+    store = stored.load(stored.path_of(1))
+    day = date(2017, 6, 20).toordinal()
+    key = rows.dated_key(rows.PRICE_DAY, "day_ahead/GENESE", day)
+    store[key] = store[key].replace(b"50000000", b"60000000", 1)
+    header = json.loads(store[rows.HEADER])
+    header[5] = [{"day_ahead/GENESE": [day]}, []]
+    store[rows.HEADER] = json.dumps(header, separators=(",", ":")).encode()
+    now = Desk(stored.NOW).now
+    (record,) = Books(now, store=store).advance(now).charges
+    assert (record["id"], record["reason"], record["adjustment"]) == (
+        "A1/2017-06-01/3",
+        "price",
+        "0.50",
+    )
