@@ -1,7 +1,6 @@
 """An account's terms, usage totals and list of periods. It is in memory only while worked on."""
 
 from bisect import bisect_left
-from functools import cached_property
 
 from stream.ledger.periods import usages
 from stream.ledger.periods.schedule import Schedule, Span
@@ -73,7 +72,12 @@ class Customer:
 
     def admit_usage(self, usage: Usage) -> bool:
         """False for a repeat."""
-        same_days = self._usages_by_days.setdefault(usages.days_of(usage), [])
+        start_day, end_day = usages.days_of(usage)
+        same_days = [
+            one
+            for one in self.history.usages
+            if one.start_day == start_day and one.end_day == end_day
+        ]
         if usage in same_days:
             return False
         self._check_size()
@@ -84,17 +88,9 @@ class Customer:
             raise EventError(TOO_MANY_VALUES)
         if len(self.history.usages) >= MAX_USAGES_KEPT:
             raise EventError(f"the account already has {MAX_USAGES_KEPT:,} usage events")
-        same_days.append(usage)
         self.history.usages.append(usage)
         self._grow(usage)
         return True
-
-    @cached_property
-    def _usages_by_days(self) -> dict[usages.Days, list[Usage]]:
-        by_days: dict[usages.Days, list[Usage]] = {}
-        for usage in self.history.usages:
-            by_days.setdefault(usages.days_of(usage), []).append(usage)
-        return by_days
 
     def _grow(self, event: Account | Usage) -> None:
         if self._most_bytes:

@@ -25,8 +25,8 @@ def publish_empty_periods(portfolio: Portfolio, customer: Customer) -> int:
         return NEVER_S
     today = day_of(portfolio.caught_up_s // 60)
     end_day, next_s = today + 1, NEVER_S
-    if schedule.usage_spans:
-        read_until = schedule.usage_spans[-1].end_day
+    if last_usage := schedule.last_usage_span():
+        read_until = last_usage.end_day
         metered_until = portfolio.accounts.end_day[customer.slot]
         if metered_until <= read_until and today < read_until + USAGE_GRACE_DAYS:
             end_day, next_s = read_until, day_start(read_until + USAGE_GRACE_DAYS) * 60

@@ -29,6 +29,8 @@ NEVER_S = 10**11
 # Long enough for a backfill's next readings to arrive, and make a list of empty periods needless.
 SETTLING_S = 5
 SPARE_SHEETS = 10_000
+# So that a long history is not decoded again for each of its account's events.
+CUSTOMERS_KEPT = 16
 
 Place = tuple[Customer, int]
 """A period, by its first day."""
@@ -173,7 +175,8 @@ class Portfolio:
         self.registers.save(self.now_s)
         periods.close_unchanged()
         slots, holdings = self.days.save(self.now_s)
-        self._customers.clear()
+        if len(self._customers) > CUSTOMERS_KEPT:
+            self._customers.clear()
         if self.sheets.end_row > SPARE_SHEETS + periods.end_row:
             self.sheets, periods.sheet[:] = Sheets(self.market), 0
         if len(slots):

@@ -1,8 +1,9 @@
 """Where an account's billing periods lie, and whose terms govern each."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import islice
 from operator import attrgetter, itemgetter
 
 from msgspec import Struct
@@ -50,13 +51,13 @@ def effective_day(terms: Account) -> int:
 class Schedule:
     """`terms` and `usages` are those that stand, the latter in order. `floor_day` ends the past."""
 
-    __slots__ = ("_floor_day", "_segments", "_terms", "usage_spans")
+    __slots__ = ("_floor_day", "_segments", "_terms", "_usages")
 
     def __init__(self, terms: Sequence[Account], usages: Sequence[Usage], floor_day: int) -> None:
         self._terms = sorted(terms, key=lambda one: (effective_day(one), one.version)) or [UNKNOWN]
         self._floor_day = floor_day
         self._segments = tuple(_segments(self._terms))
-        self.usage_spans = tuple(filter(None, map(self._usage_span, usages)))
+        self._usages = usages
 
     @property
     def first_day(self) -> int:
@@ -72,13 +73,12 @@ class Schedule:
     def span_at(self, day: int) -> Span | None:
         if day < self._floor_day:
             return None
-        first, end, usages = self._floor_day, FOREVER_DAY, self.usage_spans
-        if usages:
-            later = bisect_right(usages, day, key=_START_DAY)
-            if later and day < usages[later - 1].end_day:
-                return usages[later - 1]
-            first = usages[later - 1].end_day if later else first
-            end = usages[later].start_day if later < len(usages) else end
+        first, end = self._floor_day, FOREVER_DAY
+        if self._usages:
+            before, after = self.last_usage_span(day), next(self.usage_spans(day + 1), None)
+            if before and day < before.end_day:
+                return before
+            first, end = before.end_day if before else first, after.start_day if after else end
         later = bisect_right(self._segments, day, key=_FIRST)
         if not later or day >= self._segments[later - 1][1]:
             return None
@@ -97,19 +97,41 @@ class Schedule:
             else:
                 day = self._next_start(day)
 
+    def usage_spans(self, first_day: int) -> Iterator[Span]:
+        """The periods of usage totals that start on or after a day."""
+        places = range(bisect_left(self._usages, first_day, key=_START_DAY), len(self._usages))
+        return filter(None, map(self._usage_span, places))
+
+    def last_usage_span(self, day: int = FOREVER_DAY) -> Span | None:
+        """The latest of them that starts on or before a day."""
+        places = reversed(range(bisect_right(self._usages, day, key=_START_DAY)))
+        return next(filter(None, map(self._usage_span, places)), None)
+
+    def days_unlike(self, other: "Schedule") -> range:
+        """Periods that touch none of these days are the same in both."""
+        if self._terms != other._terms:
+            return range(FOREVER_DAY)
+        own, others = (
+            dict(zip(map(id, one._usages), one._usages, strict=True)) for one in (self, other)
+        )
+        differing = [own.get(key) or others[key] for key in own.keys() ^ others.keys()]
+        first = min((one.start_day - 1 for one in differing), default=0)
+        return range(first, max((one.end_day + 1 for one in differing), default=0))
+
     def _next_start(self, day: int) -> int:
         if day < self._floor_day and self.span_at(self._floor_day):
             return self._floor_day
         day = max(day, self._floor_day)
         segment = self._segments[bisect_right(self._segments, day, key=_FIRST) :][:1]
-        usage = self.usage_spans[bisect_right(self.usage_spans, day, key=_START_DAY) :][:1]
+        usage = islice(self.usage_spans(day + 1), 1)
         return min([*map(_FIRST, segment), *map(_START_DAY, usage), FOREVER_DAY])
 
     def _latest_terms(self, day: int) -> Account | None:
         later = bisect_right(self._terms, day, key=effective_day)
         return self._terms[later - 1] if later else None
 
-    def _usage_span(self, usage: Usage) -> Span | None:
+    def _usage_span(self, place: int) -> Span | None:
+        usage = self._usages[place]
         # Reading: a total cannot be split, so one that straddles `start` or `end` is billed
         # whole, with a warning. The hourly rate cannot price a total, and keeps its cycle.
         terms = self._latest_terms(usage.start_day) or self._latest_terms(usage.end_day - 1)

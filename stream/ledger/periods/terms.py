@@ -1,6 +1,8 @@
 """Takes the events that can move an account's periods: `account`, `usage` and `close`."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
+from itertools import takewhile
 
 import numpy as np
 
@@ -98,8 +100,10 @@ def _reschedule(portfolio: Portfolio, causes: dict[Customer, str]) -> None:
     entered: list[tuple[Customer, Span]] = []
     changed = []
     for (customer, cause), schedule in zip(causes.items(), schedules, strict=True):
+        days = schedule.days_unlike(customer.schedule)
         old, new = (
-            _spans_with_data(portfolio, customer, one) for one in (customer.schedule, schedule)
+            _spans_with_data(portfolio, customer, one, days)
+            for one in (customer.schedule, schedule)
         )
         left += _unlike(customer, old, new)
         entered += _unlike(customer, new, old)
@@ -133,14 +137,18 @@ def _unlike(customer: Customer, spans: Spans, others: Spans) -> list[tuple[Custo
     ]
 
 
-def _spans_with_data(portfolio: Portfolio, customer: Customer, schedule: Schedule) -> Spans:
-    accounts, slot = portfolio.accounts, customer.slot
+def _spans_with_data(
+    portfolio: Portfolio, customer: Customer, schedule: Schedule, days: range
+) -> Spans:
+    """Of those that touch some days."""
+    accounts, slot, periods = portfolio.accounts, customer.slot, customer.history.periods
     spans = [
         *schedule.spans(int(accounts.first_day[slot]), int(accounts.end_day[slot])),
-        *schedule.usage_spans,
+        *takewhile(lambda span: span.start_day < days.stop, schedule.usage_spans(days.start)),
     ]
     # A row may be left from other terms, with no stored day in its span.
-    spans += filter(None, map(schedule.span_at, customer.history.periods))
+    first = max(0, bisect_left(periods, days.start) - 1)
+    spans += filter(None, map(schedule.span_at, periods[first : bisect_left(periods, days.stop)]))
     return {span.start_day: span for span in spans}
 
 

@@ -1,7 +1,7 @@
 """Which of a non-interval meter's `usage` events stand."""
 
 from bisect import bisect_right
-from operator import attrgetter
+from operator import attrgetter, le
 
 from msgspec.structs import replace
 
@@ -10,9 +10,14 @@ from stream.model.ranking import rank
 
 Days = tuple[int, int]
 
+_START_DAY, _END_DAY = attrgetter("start_day"), attrgetter("end_day")
+
 
 def standing_usages(seen: list[Usage]) -> list[Usage]:
     """Reading: of two that overlap, the usual winner stands and the other is dropped whole."""
+    in_order = sorted(seen, key=_START_DAY)
+    if all(map(le, map(_END_DAY, in_order), map(_START_DAY, in_order[1:]))):
+        return in_order
     ranked = sorted(seen, key=rank_of)
     # A null never erases, so a corrected total keeps the demand that was sent before it.
     demands = {
@@ -20,7 +25,7 @@ def standing_usages(seen: list[Usage]) -> list[Usage]:
     }
     winners: list[Usage] = []
     for usage in reversed(ranked):
-        place = bisect_right(winners, usage.start_day, key=attrgetter("end_day"))
+        place = bisect_right(winners, usage.start_day, key=_END_DAY)
         if place == len(winners) or usage.end_day <= winners[place].start_day:
             if usage.micro_demand_kw is None and days_of(usage) in demands:
                 usage = replace(usage, micro_demand_kw=demands[days_of(usage)])

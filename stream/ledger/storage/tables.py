@@ -77,6 +77,8 @@ class Table:
                 # In place, so that a large column is neither copied nor held twice.
                 getattr(self, name).resize(shape)
             except ValueError:
-                setattr(self, name, getattr(self, name).copy())
-                getattr(self, name).resize(shape)
+                # Something else holds it: a caller, or a profiler.
+                longer = np.zeros(shape, getattr(self, name).dtype)
+                longer[: self._room] = getattr(self, name)
+                setattr(self, name, longer)
         self._room = rows
