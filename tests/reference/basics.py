@@ -34,6 +34,7 @@ def printed(value, places):
     return f"{'-' if units < 0 else ''}{whole}.{part:0{places}d}"
 
 
+@cache
 def instant(value):
     """A timestamp, or a date's midnight in New York."""
     moment = datetime.fromisoformat(str(value))

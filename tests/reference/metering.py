@@ -18,11 +18,15 @@ class Interval(NamedTuple):
     def end(self):
         return self.start + self.minutes * MINUTE
 
+    @property
+    def hour(self):
+        return self.start.replace(minute=0)
 
-def intervals_of(facts, account):
+
+def intervals_of(facts, source):
     """In time order. Of overlapping lengths, the better ranked stays."""
     ranked = sorted(
-        facts.about("reading", account).items(),
+        facts.about("reading", source).items(),
         key=lambda item: (-item[1].version, not item[1].actual, item[0][1]),
     )
     taken, kept = set(), []
@@ -34,18 +38,34 @@ def intervals_of(facts, account):
     return sorted(kept)
 
 
-def demand_kw(intervals, demand_minutes):
-    windows = defaultdict(Fraction)
+def windows(intervals, shortest):
+    """Intervals by (start, minutes) of the clock window that holds the longest of them there."""
+    spans = {(one.start, one.minutes) for one in intervals}
+    found = defaultdict(list)
     for one in intervals:
-        length = max(demand_minutes, one.minutes)
-        windows[one.start - one.start.minute % length * MINUTE, length] += one.kwh
-    return max(kwh * 60 / length for (_, length), kwh in windows.items())
+        for length in (60, 30, 15, 5):
+            window = one.start - one.start.minute % length * MINUTE, length
+            if window in spans or length == shortest:
+                found[window].append(one)
+                break
+    return found
 
 
-def estimates(intervals, start, end):
-    """What fills [start, end) among all of an account's intervals. Raises Held if nothing can."""
+def demand_kw(intervals, demand_minutes):
+    return max(
+        sum(one.kwh for one in inside) * 60 / minutes
+        for (_, minutes), inside in windows(intervals, demand_minutes).items()
+    )
+
+
+def estimates(intervals, start, end, only_hours=None):
+    """What fills [start, end) among all of a series' intervals. Raises Held if nothing can."""
     own = [one for one in intervals if start <= one.start < end]
     filled = []
+
+    def wanted(at):
+        return only_hours is None or at.replace(minute=0) in only_hours
+
     for before, after in zip([None, *intervals], [*intervals, None], strict=True):
         first = max(start, before.end) if before else start
         last = min(end, after.start) if after else end
@@ -58,8 +78,9 @@ def estimates(intervals, start, end):
         minutes = min(side.minutes for side in (before, after) if side in own)
         for n in range((last - first) // (minutes * MINUTE)):
             at = first + n * minutes * MINUTE
-            filled.append(Interval(at, minutes, _mean_of_like_days(own, at, minutes), False))
-    return filled
+            if wanted(at):
+                filled.append(Interval(at, minutes, _mean_of_like_days(own, at, minutes), False))
+    return [one for one in filled if wanted(one.start)]
 
 
 def _line(before, after):

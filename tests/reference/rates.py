@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import date
 from fractions import Fraction
+from typing import NamedTuple
 
 from tests.reference.basics import (
     DAY,
@@ -17,6 +18,11 @@ from tests.reference.basics import (
     need,
     number,
 )
+
+
+class Tag(NamedTuple):
+    kw: Fraction
+    source: str
 
 
 def loss_factor(terms):
@@ -37,17 +43,17 @@ def tou_of(terms, hour):
     return "off_peak" if terms.get("tou") else None
 
 
-def tag_kw(values, terms, intervals, year):
+def tag(values, terms, intervals, year):
     if str(year) in terms.get("ucap_kw", {}):
-        return number(terms["ucap_kw"][str(year)])
+        return Tag(number(terms["ucap_kw"][str(year)]), "given")
     peak = instant(need(values, ("system_peak", year))["start"])
     metered = [one for one in intervals if peak <= one.start < peak + HOUR and one.actual]
     if sum(one.minutes for one in metered) == 60 and terms["start"] < f"{year}-04-01":
-        return sum(one.kwh for one in metered)
-    return profile_kw(values, terms, peak)
+        return Tag(sum(one.kwh for one in metered), "metered")
+    return Tag(profile_kw(values, terms, peak), "profile")
 
 
-def hourly_lines(values, period, kwh_by_hour, share, capacity_ratio, tag):
+def hourly_lines(values, period, kwh_by_hour, share, capacity_ratio, tag_kw):
     terms = period.terms
     gross_up = 1 / (1 - loss_factor(terms))
     cost = sum(
@@ -61,7 +67,7 @@ def hourly_lines(values, period, kwh_by_hour, share, capacity_ratio, tag):
         year, where = capability_year(month), {"month": month}
         auction = need(values, ("capacity", terms.get("locality", "NYCA"), month))
         weight = Fraction(count, period.cycle_days)
-        kw = tag(year) * gross_up * (1 - (capacity_ratio(year) or 0)) * weight
+        kw = tag_kw(year) * gross_up * (1 - (capacity_ratio(year) or 0)) * weight
         factor = 1 + number(auction["reserve"])
         if month < "2017-05" and auction.get("reserve_factor") is not None:
             factor = number(auction["reserve_factor"])

@@ -5,7 +5,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
-from tests.reference import metering, rates
+from tests.reference import doubts, metering, rates
 from tests.reference.basics import (
     HOUR,
     MINUTE,
@@ -20,7 +20,9 @@ from tests.reference.basics import (
     rounded,
 )
 from tests.reference.facts import Facts
+from tests.reference.meters import Meters
 from tests.reference.periods import periods_of
+from tests.reference.terms import History
 
 DEADLINE = 72 * HOUR
 MAX_MISSING = Fraction(1, 10)
@@ -48,18 +50,27 @@ def accrual(events, name, period_start, as_of):
     """One period's figures for the intervals received so far, all of them priced."""
     account = Account(Facts(events), name, as_of)
     period = next(one for one in account.periods if str(one.start) == period_start)
-    return account.record(period, _load(period, account.received(period), []))
+    return account.record(period, account.load_so_far(period))
 
 
 class Account:
     def __init__(self, facts, name, as_of):
         self.facts, self.name, self.as_of = facts, name, as_of
-        self.periods = list(periods_of(facts, name, as_of))
-        self.intervals = metering.intervals_of(facts, name)
+        self.periods = periods_of(facts, name, as_of)
+        self.history = History(facts, name)
+        self.meters = Meters(facts, name, self.history)
 
     def received(self, period):
-        start, end = instant(period.start), instant(period.end)
-        return [one for one in self.intervals if start <= one.start < end]
+        return _within(period, self.meters.whole)
+
+    def parts(self, period):
+        return _within(period, self.meters.parts)
+
+    def load_so_far(self, period):
+        if period.usage:
+            return _usage_load(period.usage)
+        parts = self.parts(period)
+        return _load(period, parts, []) if parts else None
 
     def closed_load(self, period):
         if period.usage:
@@ -69,9 +80,9 @@ class Account:
         missing = 1 - Fraction(sum(one.minutes for one in received), (end - start) // MINUTE)
         named = ("close", self.name, period.start) in self.facts.values
         overdue = self.as_of >= end + DEADLINE and missing <= MAX_MISSING
-        if not received or (missing and not named and not overdue):
+        if not self.parts(period) or (missing and not named and not overdue):
             raise Held("readings")
-        return _load(period, received, metering.estimates(self.intervals, start, end))
+        return _load(period, self.parts(period), self.meters.estimates(period))
 
     def peak_period_demand_kw(self, terms, year):
         if str(year) in terms.get("peak_period_demand_kw", {}):
@@ -85,7 +96,7 @@ class Account:
 
     def record(self, period, load):
         terms, values = period.terms, self.facts.values
-        share, last = _energy_share(period, load.demand_kw)
+        share, last = _energy_share(self.history, period, load.demand_kw)
 
         def capacity_ratio(year):
             if not last or last["program"] != "recharge_ny":
@@ -93,7 +104,7 @@ class Account:
             return _ratio(last, self.peak_period_demand_kw(terms, year))
 
         def tag(year):
-            return rates.tag_kw(values, terms, self.intervals, year)
+            return rates.tag(values, terms, self.meters.whole, year).kw
 
         lines = []
         if terms["rate"] == "hourly":
@@ -111,19 +122,26 @@ class Account:
             "account": self.name,
             "period_start": str(period.start),
             "period_end": str(period.end),
+            "zone": terms.get("zone", "GENESE"),
             "kwh": printed(kwh, 3),
             "estimated_kwh": printed(load.estimated_kwh, 3),
             "demand_kw": printed(load.demand_kw, 3),
             "nypa": last and _split(last, share, last_ratio, kwh, load.demand_kw),
             "lines": lines,
             "total": printed(sum(Fraction(line["amount"]) for line in lines), 2),
+            "warnings": doubts.warnings(self, period, load, split=last is not None),
         }
+
+
+def _within(period, intervals):
+    start, end = instant(period.start), instant(period.end)
+    return [one for one in intervals if start <= one.start < end]
 
 
 def _load(period, received, filled):
     by_hour, by_tou = Counter(), Counter()
     for one in received + filled:
-        by_hour[one.start.replace(minute=0)] += one.kwh
+        by_hour[one.hour] += one.kwh
         by_tou[rates.tou_of(period.terms, one.start)] += one.kwh
     estimated = sum(one.kwh for one in received + filled if not one.actual)
     demand_kw = metering.demand_kw(received, period.terms.get("demand_minutes", 15))
@@ -141,21 +159,20 @@ def _ratio(allocation, demand_kw):
     return number(allocation["kw"]) / max(demand_kw, number(allocation["kw"]))
 
 
-def _energy_share(period, demand_kw):
+def _energy_share(history, period, demand_kw):
     """The share, and the allocation last in force."""
     all_hours = hours(period.start, period.end)
-    in_force = []
-    for allocation in period.terms.get("nypa") or []:
-        start, end = instant(allocation["start"]), instant(allocation.get("end") or "2300-01-01")
-        in_force += [(hour, allocation) for hour in all_hours if start <= hour < end]
+    in_force = [one for hour in all_hours for one in history.listed("nypa", hour)]
     if not in_force:
         return 0, None
     if demand_kw is None:
         raise Held("demand")
-    last = max(in_force, key=lambda pair: pair[0])[1]
-    if last["program"] == "power_for_jobs" and all(one is last for _, one in in_force):
+    last = in_force[-1]
+    # Later terms may give an allocation an end, and it is still the same one.
+    distinct = {(one["program"], number(one["kw"]), instant(one["start"])) for one in in_force}
+    if last["program"] == "power_for_jobs" and len(distinct) == 1:
         return _ratio(last, demand_kw), last
-    return sum(_ratio(one, demand_kw) for _, one in in_force) / len(all_hours), last
+    return sum(_ratio(one, demand_kw) for one in in_force) / len(all_hours), last
 
 
 def _split(allocation, share, capacity_ratio, kwh, demand_kw):

@@ -1,6 +1,7 @@
 """The reference is only worth comparing with if it is right itself."""
 
 import csv
+import json
 from collections import Counter
 from datetime import UTC, datetime
 
@@ -8,14 +9,29 @@ import pytest
 
 from tests import cases, reference
 from tests.reference.basics import NEW_YORK
+from tests.reference.doubts import KINDS
 
 AS_OF = datetime(2019, 1, 1, tzinfo=UTC)
+MISHAPS = sorted((cases.FOLDER / "mishaps").glob("*.jsonl"))
 
 
 @pytest.mark.parametrize("name", cases.NAMES)
 def test_reference_matches_the_case(name):
     records = reference.bill(cases.events(name), AS_OF)
     assert cases.by_period(records) == cases.by_period(cases.expected(name))
+
+
+@pytest.mark.parametrize("path", MISHAPS, ids=lambda path: path.stem)
+def test_reference_matches_the_mishap(path):
+    expected = json.loads(path.with_suffix(".expected.json").read_text())
+    records = reference.bill(cases.read_jsonl(path), datetime(2025, 12, 1, tzinfo=UTC))
+    if "records" in expected:
+        assert len(records) == len(expected["records"])
+        for record, wanted in zip(records, expected["records"], strict=True):
+            assert {field: record[field] for field in wanted} == wanted
+    if "warning" in expected:
+        warned = {kind for record in records for kind in record["warnings"]}
+        assert warned == {expected["warning"]} & KINDS
 
 
 def test_reference_matches_the_real_year():
