@@ -4,7 +4,7 @@ import uuid
 
 import pytest
 
-pytest.register_assert_rewrite("tests.support")
+pytest.register_assert_rewrite("tests.support", "tests.cases")
 
 from tests.support.brokers import any_broker  # noqa: E402
 

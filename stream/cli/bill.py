@@ -15,6 +15,7 @@ from stream.cli.output import Printer, format_option, note
 from stream.formats.options import ReadOptions
 from stream.model.calendar import NEW_YORK
 from stream.model.limits import FIRST_YEAR, LAST_YEAR
+from stream.model.output import IGNORED
 from stream.model.rules import Rules
 
 
@@ -55,8 +56,8 @@ def bill(
 ) -> None:
     """Bill files with no broker: one record a period.
 
-    A FILE may be a folder, a zip, or - for standard input. Held periods and rejects go to
-    standard error.
+    A FILE may be a folder, a zip, or - for standard input. Held periods, rejects and notices go
+    to standard error.
     """
     inputs = Inputs(files, read_options)
     billing = bill_inputs(inputs, as_of, rules)
@@ -73,9 +74,12 @@ def bill(
 def bill_inputs(
     inputs: Inputs, as_of: datetime | None, rules: Rules, hours_for: str | None = None
 ) -> ledger.Billing:
-    """Run the ledger, and report what it rejects."""
+    """Run the ledger, and report what it rejects, passes over or doubts."""
     now = as_of or datetime.now(UTC)
     billing = ledger.bill(inputs, as_of=now, rules=rules, hours_for=hours_for)
     for reject in billing.rejects:
         inputs.reject(str(reject.origin), reject.reason)
+    for notice in billing.notices:
+        label = IGNORED if notice.kind == IGNORED else "note"
+        inputs.say(": ".join(filter(None, (label, notice.origin, notice.text))))
     return billing

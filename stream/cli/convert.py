@@ -14,7 +14,7 @@ from stream.cli.output import Column, Printer, format_option
 from stream.formats.options import ReadOptions
 from stream.model import calendar
 from stream.model.events import Event, Price, Reading, Register
-from stream.model.exact import units_text
+from stream.model.exact import short_text
 
 _ROWS_A_PRINT = 5_000
 _COLUMNS = (
@@ -79,4 +79,4 @@ def _series(
     for index, micro in enumerate(values):
         if micro is not None:
             start = calendar.minute_text(start_minute + index * minutes)
-            yield row | {"start": start, name: units_text(micro, 6).rstrip("0").rstrip(".")}
+            yield row | {"start": start, name: short_text(micro)}

@@ -14,18 +14,20 @@ from typing import Any
 import click
 
 from stream.cli.options import Command
+from stream.formats.checker import Checker
 from stream.formats.findings import MAX_LISTED, Findings
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions, parse_options
-from stream.formats.read import check_event, read_batches
+from stream.formats.read import read_batches
 from stream.formats.sources import Source
-from stream.model.errors import EventError, FatalError
+from stream.model.errors import FatalError
 from stream.model.events import Event
 
 FILE = click.Path(allow_dash=True, readable=False, path_type=Path)
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _SAME_NOTE_LIMIT = 3
+_MOST_DOUBTS = 100
 _OPTIONS = (
     click.option("--account", metavar="ID", help="The account, for files that name none."),
     click.option(
@@ -79,30 +81,26 @@ class Inputs:
         self._progress = _Progress()
         self._skipped: Counter[str] = Counter()
         self._notes: Counter[str] = Counter()
-        self._listed = 0
+        self._listed = self._doubts = 0
         self.accepted = self.rejected = self.refused = 0
 
     def __iter__(self) -> Iterator[tuple[str, bytes]]:
         """Payloads are not validated: pass those that prove bad to `reject`."""
         return chain.from_iterable(self._batches())
 
-    def checked(self) -> Iterator[tuple[Event, bytes]]:
+    def checked(self, *, replace: bool = False) -> Iterator[tuple[Event, bytes]]:
         """Only the valid events, each with its payload."""
+        checker = Checker(self._count_reject, self._note_doubt, replace=replace)
         for batch in self._batches():
-            now_s = time.time()
-            for origin, payload in batch:
-                try:
-                    event = check_event(payload, now_s)
-                except EventError as error:
-                    self.reject(origin, str(error))
-                else:
-                    yield event, payload
+            valid = checker.check(batch)
+            self.accepted -= len(batch) - len(valid)
+            yield from valid
+        checker.finish()
 
     def reject(self, origin: str, reason: str) -> None:
         """Report an event that this object yielded."""
         self.accepted -= 1
-        self.rejected += 1
-        self._list(origin, reason)
+        self._count_reject(origin, reason)
 
     def finish(self, verb: str | None = None, lead: str = "") -> int:
         """Print the summary, and return the exit status. With no `verb`, success is silent."""
@@ -110,6 +108,8 @@ class Inputs:
         for text, count in self._notes.items():
             if count > _SAME_NOTE_LIMIT:
                 self.say(f"and {count - _SAME_NOTE_LIMIT:,} more files: {text}")
+        if self._doubts > _MOST_DOUBTS:
+            self.say(f"note: {self._doubts - _MOST_DOUBTS:,} more left out")
         for what, count in self._skipped.items():
             self.say(f"skipped {count:,} {what}")
         troubles = [
@@ -165,6 +165,15 @@ class Inputs:
             self._notes[text] += 1
             if self._notes[text] <= _SAME_NOTE_LIMIT:
                 self.say(f"{findings.name}: {text}")
+
+    def _note_doubt(self, origin: str, text: str) -> None:
+        self._doubts += 1
+        if self._doubts <= _MOST_DOUBTS:
+            self.say(f"note: {origin}: {text}")
+
+    def _count_reject(self, origin: str, reason: str) -> None:
+        self.rejected += 1
+        self._list(origin, reason)
 
     def _list(self, origin: str, reason: str) -> None:
         if self._listed < MAX_LISTED:

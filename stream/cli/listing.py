@@ -1,4 +1,4 @@
-"""What `charges`, `accruals` and `rejects` share: filters, and reading a topic into a printer."""
+"""What the commands that list a topic share: filters, and reading a topic into a printer."""
 
 import asyncio
 from collections.abc import Callable, Iterable, Iterator

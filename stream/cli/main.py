@@ -23,7 +23,9 @@ COMMANDS = (
     "accruals",
     "held",
     "close",
+    "withdraw",
     "rejects",
+    "notices",
     "gateway",
     "dashboard",
 )

@@ -37,6 +37,9 @@ def topic_options(command: Command) -> Command:
 @connection_options()
 @topic_options
 @click.option(
+    "--replace", is_flag=True, help="Go back to values that were sent before, and since replaced."
+)
+@click.option(
     "--watch",
     "watched",
     metavar="FOLDER",
@@ -61,6 +64,7 @@ def send(
     connection: Connection,
     partitions: int | None,
     replication: int | None,
+    replace: bool,
     watched: Path | None,
     settle_s: float,
     data_dir: Path,
@@ -74,21 +78,21 @@ def send(
         raise click.UsageError("give either FILES or --watch FOLDER")
     if watched:
         folder = DropFolder(watched.absolute(), settle_s, data_dir)
-        watch(folder, data_dir, connection, (partitions, replication), read_options)
+        watch(folder, data_dir, connection, (partitions, replication), read_options, replace)
         return
     inputs = Inputs(files, read_options)
-    asyncio.run(_send(inputs, connection, partitions, replication))
+    asyncio.run(_send(inputs, connection, (partitions, replication), replace))
     sys.exit(inputs.finish("sent"))
 
 
 async def _send(
-    inputs: Inputs, connection: Connection, partitions: int | None, replication: int | None
+    inputs: Inputs, connection: Connection, shape: tuple[int | None, int | None], replace: bool
 ) -> None:
     # asyncio would hold Ctrl-C until the next await, and reading a large file has none.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    async with open_publisher(connection, partitions, replication) as publisher:
+    async with open_publisher(connection, *shape) as publisher:
         try:
-            await publisher.publish(inputs.checked())
+            await publisher.publish(inputs.checked(replace=replace))
         except FatalError as error:
             done = counted(publisher.acknowledged, "event")
             raise FatalError(f"{error}, after {done}; sending everything again is safe") from None

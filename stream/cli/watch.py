@@ -25,9 +25,11 @@ RETRY_S = 5
 
 
 class Watcher:
-    def __init__(self, folder: DropFolder, journal: Journal, options: ReadOptions) -> None:
+    def __init__(
+        self, folder: DropFolder, journal: Journal, options: ReadOptions, replace: bool
+    ) -> None:
         self._folder, self._journal, self._options = folder, journal, options
-        self._memory = Memory()
+        self._replace, self._memory = replace, Memory()
         # Not journalled, so that a restart with the right flag tries them again.
         self._refused: dict[Path, Seen] = {}
 
@@ -71,7 +73,7 @@ class Watcher:
     async def _send(self, publisher: Publisher, files: list[Seen], is_account_table: bool) -> None:
         paths = [seen.path for seen in files]
         inputs = Inputs(paths, self._options, Memory(claims=self._memory.claims))
-        await publisher.publish(inputs.checked())
+        await publisher.publish(inputs.checked(replace=self._replace))
         inputs.finish("sent", ", ".join(map(str, paths)) + ": ")
         for seen in files:
             if inputs.refused:
@@ -85,6 +87,7 @@ def watch(
     connection: Connection,
     shape: tuple[int | None, int | None],
     options: ReadOptions,
+    replace: bool,
 ) -> None:
     """Run until SIGINT or SIGTERM. `shape` is the partitions and replication of new topics."""
 
@@ -101,6 +104,6 @@ def watch(
     try:
         data_dir.mkdir(parents=True, exist_ok=True)
         with closing(Journal(data_dir / "watch-1.sqlite", target)) as journal:
-            asyncio.run(run(Watcher(folder, journal, options)))
+            asyncio.run(run(Watcher(folder, journal, options, replace)))
     except (OSError, sqlite3.Error) as error:
         raise FatalError(f"cannot keep the list of sent files in {data_dir}: {error}") from None

@@ -46,7 +46,7 @@ Sort = Literal[
     "total",
     "newest_reading",
 ]
-Concern = Literal["held", "silent", "prices", "estimates", "spikes"]
+Concern = Literal["held", "silent", "prices", "estimates", "spikes", "warnings"]
 
 
 class AccountFilter(Query, kw_only=True):

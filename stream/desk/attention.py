@@ -1,7 +1,7 @@
 """What is stuck or suspect."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import orjson
 from msgspec import Struct
@@ -21,7 +21,9 @@ from stream.desk.view import (
 )
 from stream.model.calendar import minute_text
 
-Kind = Literal["held", "silent", "prices", "estimates", "spikes", "meters", "rejects"]
+Kind = Literal[
+    "held", "silent", "prices", "estimates", "spikes", "warnings", "meters", "rejects", "notices"
+]
 
 PERIOD_FIELDS = (
     *("account", "period_start", "period_end", "status", "revision", "zone"),
@@ -36,6 +38,10 @@ FIELDS: dict[str, tuple[str, ...]] = dict.fromkeys(CONCERN_BITS, PERIOD_FIELDS) 
         *("at", "reason", "topic", "partition", "offset"),
         *("original", "original_base64", "truncated"),
     ),
+    "notices": (
+        *("at", "kind", "text", "account", "meter"),
+        *("topic", "partition", "offset", "left_out"),
+    ),
 }
 
 
@@ -45,8 +51,10 @@ class AttentionCounts(Struct):
     prices: int
     estimates: int
     spikes: int
+    warnings: int
     meters: int
     rejects: int
+    notices: int
 
 
 class KindQuery(Query):
@@ -74,7 +82,7 @@ def silent_before_minute(view: View) -> int:
 
 def attention_counts(view: View, _: Query) -> AttentionCounts:
     """How many items of each kind need attention."""
-    return AttentionCounts(**{kind: _count(view, kind) for kind in FIELDS})
+    return AttentionCounts(**{kind: _count(view, kind) for kind in get_args(Kind)})
 
 
 def attention_page(view: View, query: AttentionQuery) -> AttentionPage:
@@ -83,16 +91,16 @@ def attention_page(view: View, query: AttentionQuery) -> AttentionPage:
     return AttentionPage(_count(view, query.kind), query.page, query.page_size, query.kind, items)
 
 
-def _count(view: View, kind: str) -> Any:
+def _count(view: View, kind: Kind) -> Any:
     if kind == "silent":
         before = silent_before_minute(view)
         return view.one("SELECT count(*) FROM accounts WHERE owed_from_minute < ?", before)
     if kind in CONCERN_BITS:
         return view.one("SELECT count(*) FROM concerns WHERE kind = ?", kind)
-    return view.one(f"SELECT count(*) FROM {'meters' if kind == 'meters' else 'rejects'}")
+    return view.one(f"SELECT count(*) FROM {kind}")
 
 
-def attention_items(view: View, kind: str, limit: str = "") -> Iterator[Published]:
+def attention_items(view: View, kind: Kind, limit: str = "") -> Iterator[Published]:
     fields = FIELDS[kind]
     if kind == "silent":
         until = book_minute(view)
@@ -112,10 +120,10 @@ def attention_items(view: View, kind: str, limit: str = "") -> Iterator[Publishe
             yield {field: item.get(field) for field in fields}
 
 
-def _bodies(view: View, kind: str, limit: str) -> Iterator[tuple[bytes]]:
-    if kind == "rejects":
+def _bodies(view: View, kind: Kind, limit: str) -> Iterator[tuple[bytes]]:
+    if kind not in CONCERN_BITS:
         order = "at_s DESC, part DESC, position DESC"
-        return view.db.execute(f"SELECT body FROM rejects ORDER BY {order} {limit}")
+        return view.db.execute(f"SELECT body FROM {kind} ORDER BY {order} {limit}")
     order = "ORDER BY period_start DESC, account"
     return view.db.execute(
         f"SELECT body FROM (SELECT * FROM concerns WHERE kind = ? {order} {limit})"

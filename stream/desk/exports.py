@@ -22,6 +22,7 @@ from stream.model.spreadsheet import as_text
 Rows = Iterator[Sequence[Any]]
 
 _USERS_TEXT = {
+    "text",
     *("account", "meter", "zone", "reason", "original", "original_base64"),
     *("waiting_for", "warnings"),
 }

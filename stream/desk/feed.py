@@ -10,6 +10,7 @@ import sqlite3
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -28,6 +29,7 @@ FETCH_BYTES = 4 << 20
 POLL_MS = 200
 CHECK_EVERY_S = 1
 ANSWER_TIMEOUT_S = 10
+SURVEY_EVERY_S = 60
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +66,10 @@ class Feed:
                 store.check_owner(self._path, meta, cluster, self._connection.prefix)
                 if len(counts) == len(TOPICS):
                     await self._session(counts)
+                elif counts.keys() == set(TOPICS) - {"notices"}:
+                    # Workers of format 1 make no such topic. It appears when they are upgraded.
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self._session(counts), SURVEY_EVERY_S)
                 else:
                     self._report("waiting_for_topics")
             await asyncio.sleep(CHECK_EVERY_S)

@@ -11,13 +11,13 @@ import msgspec
 
 from stream.desk.intake_accruals import read_accrual, store_accruals
 from stream.desk.intake_status import read_status, store_status
-from stream.desk.outputs import Charge, Output, Reject, cents
+from stream.desk.outputs import Charge, Notice, Output, Reject, cents
 from stream.desk.store import bump, transaction
 from stream.desk.sums import CHARGES, Part
 from stream.desk.totals import Changes, encode
 from stream.runtime.tail import Message
 
-TOPICS = ("accruals", "charges", "hours", "rejects", "status")
+TOPICS = ("accruals", "charges", "hours", "rejects", "status", "notices")
 REJECT_EXCERPT_CHARACTERS = 2000
 
 # The messages of each short topic name and partition, in order.
@@ -56,6 +56,8 @@ def ingest(db: sqlite3.Connection, batch: Batch) -> None:
             _store_charge(db, charge, body, totals)
         rejects = read("rejects", _read_reject)
         db.executemany("INSERT OR REPLACE INTO rejects VALUES (?, ?, ?, ?)", rejects)
+        notices = read("notices", _read_notice)
+        db.executemany("INSERT OR REPLACE INTO notices VALUES (?, ?, ?, ?)", notices)
         totals.write(db)
         db.executemany(
             "INSERT OR REPLACE INTO offsets VALUES (?, ?, ?, ?)",
@@ -132,6 +134,12 @@ def _store_charge(db: sqlite3.Connection, charge: Charge, body: bytes, totals: C
 
 def _billed(charge: Charge) -> list[Part]:
     return [("", CHARGES, (int(charge.reason != "void"), cents(charge.total)))]
+
+
+def _read_notice(message: Message) -> tuple[float, int, int, bytes]:
+    body = message.value or b""
+    at_s = datetime.fromisoformat(msgspec.json.decode(body, type=Notice).at).timestamp()
+    return at_s, message.partition, message.offset, body
 
 
 def _read_reject(message: Message) -> tuple[float, int, int, bytes]:

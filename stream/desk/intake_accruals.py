@@ -11,7 +11,7 @@ from stream.desk.sums import ACCOUNTS, OUTLOOK, Part, end_minute, month_parts, o
 from stream.desk.totals import Changes, decode, encode
 from stream.model.calendar import day_start
 
-CONCERN_BITS = {"held": 1, "prices": 2, "estimates": 4, "spikes": 8}
+CONCERN_BITS = {"held": 1, "prices": 2, "estimates": 4, "spikes": 8, "warnings": 16}
 
 decode_accrual = msgspec.json.Decoder(Accrual).decode
 
@@ -190,4 +190,6 @@ def _concerns(accrual: Accrual) -> int:
             concerns |= CONCERN_BITS["spikes"]
         elif warning.startswith("estimated"):
             concerns |= CONCERN_BITS["estimates"]
+        else:
+            concerns |= CONCERN_BITS["warnings"]
     return concerns

@@ -104,6 +104,12 @@ class Reject(Output):
     truncated: bool = False
 
 
+class Notice(Output):
+    kind: str
+    text: str
+    at: str
+
+
 class Load(Output):
     partition: Count
     zone: str

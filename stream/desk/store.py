@@ -11,7 +11,7 @@ from typing import IO, Any
 from stream.model.errors import FatalError
 from stream.runtime.topics import TOMBSTONE_RETENTION_MS
 
-VERSION = 1
+VERSION = 2
 FILE_NAME = "desk.sqlite"
 LOCK_WAIT_S = 5
 REMEDY = "give another --data-dir, or --rebuild to discard it and read Kafka again"
@@ -54,6 +54,17 @@ CREATE TABLE meters (meter TEXT PRIMARY KEY, first_day TEXT, last_day TEXT) WITH
 CREATE TABLE rejects (at_s REAL, part INTEGER, position INTEGER, body BLOB);
 CREATE UNIQUE INDEX rejects_key ON rejects (at_s, part, position);
 """
+_ADDED_IN_2 = """
+CREATE TABLE notices (at_s REAL, part INTEGER, position INTEGER, body BLOB);
+CREATE UNIQUE INDEX notices_key ON notices (at_s, part, position);
+INSERT INTO concerns SELECT 'warnings', period_start, account FROM accruals
+    WHERE instr(body, CAST('"service_dates: ' AS BLOB));
+UPDATE accruals SET concerns = concerns | 16
+    WHERE (account, period_start) IN (
+        SELECT account, period_start FROM concerns WHERE kind = 'warnings'
+    );
+PRAGMA user_version = 2;
+"""
 
 
 def lock_folder(folder: Path) -> IO[bytes]:
@@ -87,7 +98,7 @@ def prepare(path: Path, cluster: str, prefix: str, *, rebuild: bool = False) -> 
         for suffix in ("-wal", "-shm", ""):
             path.with_name(path.name + suffix).unlink(missing_ok=True)
         with closing(open_writer(path)) as db:
-            db.executescript(f"BEGIN; {_TABLES} PRAGMA user_version = {VERSION};")
+            db.executescript(f"BEGIN; {_TABLES} {_ADDED_IN_2}")
             write_meta(db, cluster=cluster, prefix=prefix)
             db.execute("COMMIT")
     except (sqlite3.DatabaseError, OSError) as error:
@@ -99,10 +110,11 @@ def _is_usable(path: Path, cluster: str, prefix: str) -> bool:
         version = db.execute("PRAGMA user_version").fetchone()[0]
         if version > VERSION:
             raise FatalError(f"{path} was written by a newer wattledger: upgrade, or {REMEDY}")
-        if version < VERSION:
+        if not version:
             return False
-        meta = read_meta(db)
-    check_owner(path, meta, cluster, prefix)
+        check_owner(path, meta := read_meta(db), cluster, prefix)
+        if version == 1:
+            db.executescript(f"BEGIN; {_ADDED_IN_2} COMMIT;")
     # After this long Kafka has forgotten deletions that the file never saw.
     away_s = time.time() - meta.get("caught_up_s", time.time())
     return bool(away_s * 1000 < TOMBSTONE_RETENTION_MS)

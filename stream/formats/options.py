@@ -80,7 +80,7 @@ def _one_of(*choices: str) -> Callable[[str], str]:
     return parse
 
 
-def _flag(text: str) -> bool:
+def parse_flag(text: str) -> bool:
     return _one_of("true", "false", "1", "0")(text or "true") in ("true", "1")
 
 
@@ -97,12 +97,12 @@ def _fraction(text: str) -> str:
 _PARSERS: dict[str, Callable[[str], object]] = {
     "account": lambda text: check.identifier("the id", text),
     "timezone": parse_zone,
-    "interval_ending": _flag,
+    "interval_ending": parse_flag,
     "unit": _one_of(*UNITS),
     "minutes": lambda text: int(_one_of("5", "15", "30", "60")(text)),
     "column": str,
-    "day_first": _flag,
-    "decimal_comma": _flag,
+    "day_first": parse_flag,
+    "decimal_comma": parse_flag,
     "encoding": _encoding,
     "reserve": _fraction,
     "demand_curve_reserve": _fraction,

@@ -18,11 +18,6 @@ from stream.formats.options import ReadOptions
 from stream.formats.parts import Part, Read, Stage, UnknownFormat
 from stream.formats.sources import Source, Unpacker
 from stream.formats.text import encoding_of, head_bytes
-from stream.model import calendar
-from stream.model.decode import decode_event
-from stream.model.errors import EventError
-from stream.model.events import Event, Reading, Register, Usage
-from stream.model.limits import MAX_FUTURE_HOURS
 
 _BATCH_BYTES = 1 << 20
 _HELD_IN_MEMORY_BYTES = 8 << 20
@@ -73,30 +68,6 @@ def first_stage(source: Source, options: ReadOptions) -> Stage:
     with tempfile.TemporaryDirectory(prefix="wattledger-") as scratch:
         parts = _parts(Unpacker(Path(scratch)).sources(source), options, lambda _: None, None)
         return min((part.stage for part in parts), default=Stage.READINGS)
-
-
-def check_event(payload: bytes, now_s: float) -> Event:
-    """Decode an event, and reject what any worker would. Raises EventError."""
-    event = decode_event(payload)
-    if isinstance(event, Reading):
-        last_minute = event.start_minute + event.minutes * _last_index(event.micro_kwh)
-    elif isinstance(event, Register):
-        last_minute = event.start_minute + event.minutes * _last_index(event.micro_reads)
-    elif isinstance(event, Usage):
-        last_minute = calendar.day_start(event.end_day)
-    else:
-        return event
-    if last_minute > now_s / 60 + MAX_FUTURE_HOURS * 60:
-        when = calendar.minute_text(last_minute)
-        raise EventError(f"{when} is more than {MAX_FUTURE_HOURS} hours in the future")
-    return event
-
-
-def _last_index(values: list[int | None]) -> int:
-    index = len(values) - 1
-    while index and values[index] is None:
-        index -= 1
-    return index
 
 
 def _parts(

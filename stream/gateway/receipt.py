@@ -1,16 +1,15 @@
 """Reads one request's files, and keeps the account that answers it."""
 
-import time
 from collections import Counter
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any
 
+from stream.formats.checker import Checker
 from stream.formats.findings import MAX_LISTED, Findings
 from stream.formats.options import ReadOptions
-from stream.formats.read import check_event, read_batches
+from stream.formats.read import read_batches
 from stream.formats.sources import Source
-from stream.model.errors import EventError
 from stream.model.events import Event
 
 
@@ -29,21 +28,26 @@ class Receipt:
         return not self.accepted and bool(self.rejected or self.refused or not self.skipped)
 
     def batches(
-        self, sources: list[Source], options: ReadOptions, max_unpacked_bytes: int
+        self, sources: list[Source], options: ReadOptions, max_unpacked_bytes: int, replace: bool
     ) -> Generator[list[tuple[Event, bytes]], None, None]:
         """The valid events. Each step may block for long, so take it in a thread."""
+        checker = Checker(self._reject, self._note, replace=replace)
         for batch in read_batches(
             sources, options, self._report, max_unpacked_bytes=max_unpacked_bytes
         ):
-            valid, now_s = [], time.time()
-            for origin, payload in batch:
-                try:
-                    valid.append((check_event(payload, now_s), payload))
-                except EventError as error:
-                    self.rejected += 1
-                    self._list(origin, str(error))
+            valid = checker.check(batch)
             self.accepted += len(valid)
             yield valid
+        checker.finish()
+
+    def _reject(self, origin: str, reason: str) -> None:
+        self.rejected += 1
+        self._list(origin, reason)
+
+    def _note(self, origin: str, text: str) -> None:
+        if len(self.notes) < MAX_LISTED:
+            file, _, line = origin.rpartition(":")
+            self.notes.append({"file": file, "note": f"line {line}: {text}"})
 
     def _report(self, findings: Findings) -> None:
         self.rejected += findings.rejected

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from stream.formats.options import ReadOptions, parse_options
+from stream.formats.options import ReadOptions, parse_flag, parse_options
 from stream.formats.sources import Source
 from stream.gateway.link import Link
 from stream.gateway.receipt import Receipt
@@ -51,7 +51,7 @@ class Gateway:
 
     async def _post_events(self, request: web.Request) -> web.Response:
         self._authorise(request)
-        options = self._options(request)
+        options, replace = self._options(request), _wants_replace(request)
         if self._requests >= MAX_REQUESTS:
             raise Refusal(503, "the gateway is busy; send the same request again", RETRY_AFTER)
         self._requests += 1
@@ -59,7 +59,7 @@ class Gateway:
             with tempfile.TemporaryDirectory(prefix="wattledger-") as folder:
                 upload = Upload(Path(folder), self._settings.max_body_bytes)
                 sources = await upload.receive(request, request.query.get("name") or "body")
-                receipt = await self._publish(sources, options)
+                receipt = await self._publish(sources, options, replace)
         except (FatalError, OSError) as error:
             log.warning("not acknowledged: %s", error)
             raise Refusal(503, f"{error}; send the same request again", RETRY_AFTER) from None
@@ -69,10 +69,10 @@ class Gateway:
         log.info("%s: %d accepted, %d rejected, %d files refused", request.remote, *counts)
         return web.json_response(vars(receipt), status=422 if receipt.is_failure else 200)
 
-    async def _publish(self, sources: list[Source], options: ReadOptions) -> Receipt:
+    async def _publish(self, sources: list[Source], options: ReadOptions, replace: bool) -> Receipt:
         receipt = Receipt()
         max_unpacked_bytes = UNPACKED_PER_BODY * self._settings.max_body_bytes
-        with closing(receipt.batches(sources, options, max_unpacked_bytes)) as batches:
+        with closing(receipt.batches(sources, options, max_unpacked_bytes, replace)) as batches:
             while True:
                 async with self._readers:
                     batch = await asyncio.to_thread(next, batches, None)
@@ -98,7 +98,9 @@ class Gateway:
 
     def _options(self, request: web.Request) -> ReadOptions:
         texts = {
-            key.replace("-", "_"): text for key, text in request.query.items() if key != "name"
+            key.replace("-", "_"): text
+            for key, text in request.query.items()
+            if key not in ("name", "replace")
         }
         try:
             given = parse_options(texts)
@@ -120,6 +122,13 @@ class Gateway:
     async def _description(self, _: web.Request) -> web.Response:
         description = files("stream.gateway").joinpath("openapi.json").read_bytes()
         return web.Response(body=description, content_type="application/json")
+
+
+def _wants_replace(request: web.Request) -> bool:
+    try:
+        return parse_flag(request.query.get("replace", "false"))
+    except ValueError as error:
+        raise Refusal(400, f"query parameter replace: {error}") from None
 
 
 @web.middleware

@@ -1,7 +1,7 @@
 """The ledger with no broker: `bill` for a whole input, and `Books` to follow it step by step."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from itertools import islice
@@ -14,7 +14,7 @@ from stream.ledger.partition import Ledger
 from stream.ledger.records.shapes import Totals
 from stream.ledger.storage.rows import MemoryStore
 from stream.model.calendar import day_of, day_text
-from stream.model.output import Message, Pair
+from stream.model.output import Message, Noticed, Pair
 from stream.model.rules import Rules
 
 Record = dict[str, Any]
@@ -31,6 +31,16 @@ class Reject(NamedTuple):
     payload: bytes
 
 
+class Notice(NamedTuple):
+    kind: str
+    text: str
+    account: str | None
+    meter: str | None
+    origin: str | None
+    """Of the event that gave rise to it, if one did."""
+    left_out: int
+
+
 @dataclass(frozen=True)
 class Output:
     """What a worker would publish, in order."""
@@ -40,6 +50,7 @@ class Output:
     hours: list[Record]
     status: list[Record]
     rejects: list[Reject]
+    notices: list[Notice] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,6 +64,7 @@ class Billing:
     rejects: list[Reject]
     hours: list[Record]
     market: Market
+    notices: list[Notice] = field(default_factory=list)
 
 
 class Books:
@@ -70,15 +82,15 @@ class Books:
 
     def send(self, *events: Input) -> Output:
         """Apply events as one batch, then close and revise whatever they allow."""
-        rejects = _apply(self._ledger, events, self._count)
+        rejects, notices = _apply(self._ledger, events, self._count)
         self._count += len(events)
-        return self._settle(rejects)
+        return self._settle(rejects, notices)
 
     def advance(self, to: datetime) -> Output:
         """Move the clock, so that deadlines pass and feeds go quiet."""
         self._now = to
         self._ledger.set_time(_seconds(to), _seconds(to))
-        return self._settle([])
+        return self._settle([], [])
 
     def totals(self, account: str) -> Totals | None:
         """As in a worker's table: the account's newest period that has readings or usage."""
@@ -88,15 +100,16 @@ class Books:
         """The same books, rebuilt from a copy of the stored rows."""
         return Books(self._now, self._rules, MemoryStore(self.store))
 
-    def _settle(self, rejects: list[Reject]) -> Output:
+    def _settle(self, rejects: list[Reject], notices: list[Notice]) -> Output:
         self._ledger.upkeep.finish()
+        notices += _last_notices(self._ledger)
         changes = self._ledger.drain()
         self.store.write(changes.rows)
         topics = (changes.accruals, changes.charges, changes.hours, changes.status)
         accruals, charges, hours, status = (
             [orjson.loads(value) for _, value in pairs] for pairs in topics
         )
-        return Output(accruals, charges, hours, status, rejects)
+        return Output(accruals, charges, hours, status, rejects, notices)
 
 
 def bill(
@@ -114,9 +127,10 @@ def bill(
     ledger, now_s = Ledger(MemoryStore(), rules, live=False), _seconds(as_of)
     ledger.portfolio.hours_for = hours_for
     ledger.set_time(now_s, now_s)
-    rejects = _apply(ledger, events, 0)
+    rejects, notices = _apply(ledger, events, 0)
     ledger.upkeep.stop_settling()
     ledger.upkeep.finish()
+    notices += _last_notices(ledger)
     changes = ledger.take_records()
     accruals = [one for one in _latest(changes.accruals) if one["status"] != "void"]
     today = day_text(day_of(now_s // 60))
@@ -125,9 +139,8 @@ def bill(
     held += (meter for meter in _latest(changes.status) if meter["waiting"])
     records = [orjson.loads(value) for _, value in changes.charges]
     records.sort(key=lambda record: (record["account"], record["period_start"]))
-    return Billing(
-        records, held, accruals, rejects, _latest(changes.hours), ledger.portfolio.market
-    )
+    hours, market = _latest(changes.hours), ledger.portfolio.market
+    return Billing(records, held, accruals, rejects, hours, market, notices)
 
 
 def _seconds(when: datetime) -> int:
@@ -136,25 +149,43 @@ def _seconds(when: datetime) -> int:
     return int(when.timestamp())
 
 
-def _apply(ledger: Ledger, events: Iterable[Input], count: int) -> list[Reject]:
-    rejects, remaining, out = [], iter(events), ledger.portfolio.out
+def _apply(
+    ledger: Ledger, events: Iterable[Input], count: int
+) -> tuple[list[Reject], list[Notice]]:
+    rejects: list[Reject] = []
+    notices: list[Notice] = []
+    remaining, refused, given = (
+        iter(events),
+        ledger.portfolio.out.rejects,
+        ledger.portfolio.notices.given,
+    )
+
+    def origin(offset: int) -> str:
+        event = batch[offset]
+        return event[0] if isinstance(event, tuple) else f"event {count + offset + 1}"
+
     while batch := list(islice(remaining, _EVENTS_A_BATCH)):
         messages: list[Message] = [
             (index, None, event[1] if type(event) is tuple else _payload(event))
             for index, event in enumerate(batch)
         ]
         ledger.apply(None, messages)
-        rejects += [
-            Reject(_origin(batch[one.offset], count + one.offset + 1), one.reason, one.payload)
-            for one in out.rejects
-        ]
-        out.rejects.clear()
+        rejects += [Reject(origin(one.offset), one.reason, one.payload) for one in refused]
+        notices += [_notice(one, origin(one.origin[2]) if one.origin else None) for one in given]
+        refused.clear()
+        given.clear()
         count += len(batch)
-    return rejects
+    return rejects, notices
 
 
-def _origin(event: Input, number: int) -> str:
-    return event[0] if isinstance(event, tuple) else f"event {number}"
+def _last_notices(ledger: Ledger) -> list[Notice]:
+    notices = ledger.portfolio.notices
+    notices.tell_left_out()
+    return [_notice(one, None) for one in notices.given]
+
+
+def _notice(given: Noticed, origin: str | None) -> Notice:
+    return Notice(given.kind, given.text, given.account, given.meter, origin, given.left_out)
 
 
 def _payload(event: Input) -> bytes:

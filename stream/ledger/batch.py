@@ -8,16 +8,24 @@ import numpy as np
 
 from stream.ledger.metering import decoding
 from stream.ledger.metering.meters import Homes
-from stream.ledger.metering.runs import Faults, Run, Runs
+from stream.ledger.metering.runs import Run, Runs
 from stream.model.columns import Column, objects
 from stream.model.decode import decode_event
-from stream.model.errors import EventError
-from stream.model.events import Account, Close, MarketEvent, Reading, Register, Usage
+from stream.model.errors import EventError, reason_of
+from stream.model.events import (
+    Account,
+    Close,
+    MarketEvent,
+    Reading,
+    Register,
+    Usage,
+    Withdrawal,
+    route,
+)
 from stream.model.output import Refused
+from stream.model.verdicts import Verdicts
 
-MOST_FAULTS_SHOWN = 3
-
-OtherEvent = Account | Usage | Close | MarketEvent
+OtherEvent = Account | Usage | Close | Withdrawal | MarketEvent
 
 
 class _Parcel(NamedTuple):
@@ -32,7 +40,7 @@ class Batch:
     def __init__(self) -> None:
         self.offsets: list[int] = []
         self.payloads: list[bytes] = []
-        self.faults: Faults = {}
+        self.verdicts = Verdicts()
         self.runs: dict[bool, Runs] = {}
         """The readings and register reads in order, by whether they name meters."""
         self.events: dict[int, OtherEvent] = {}
@@ -73,6 +81,10 @@ class Batch:
                     continue
                 if isinstance(event, Reading | Register):
                     run = decoding.run_of(event, place)
+                    if event.replace:
+                        self.verdicts.texts[place] = event.replace
+                    if event.faults:
+                        self.verdicts.faults[place] = list(event.faults)
                     unusual.setdefault(event.account is None, []).append(run)
                 else:
                     self.events[place] = event
@@ -87,9 +99,12 @@ class Batch:
             home[runs.message] = homes(runs.holder)
             self.runs[by_meter] = runs.where(home[runs.message] == partition)
         if self.events:
-            names = [getattr(event, "account", "") for event in self.events.values()]
+            names = [route(event)[1].decode() for event in self.events.values()]
             home[list(self.events)] = homes(objects(names))
             self.events = {at: one for at, one in self.events.items() if home[at] == partition}
+        # What is wrong with part of a message is for its own partition to say.
+        for place in [at for at in self.verdicts.faults if home[at] != partition]:
+            del self.verdicts.faults[place]
         others: Column = np.bincount(home).nonzero()[0]
         return {
             one: (home == one).nonzero()[0].tolist() for one in others.tolist() if one != partition
@@ -104,15 +119,15 @@ class Batch:
         return None
 
     def refuse(self, place: int, cause: str) -> None:
-        self.faults.setdefault(place, []).append(cause)
+        self.verdicts.refuse(place, cause)
+
+    def origin(self, place: int) -> tuple[str, int, int]:
+        """The topic, partition and offset at which a message was first written."""
+        at = bisect_right(self._parcels, place, key=lambda parcel: parcel.places.start) - 1
+        return self._parcels[at].topic or "", self._parcels[at].partition, self.offsets[place]
 
     def rejects(self) -> Iterator[Refused]:
-        starts = [parcel.places.start for parcel in self._parcels]
-        for place in sorted(place for place in self.faults if place >= 0):
-            causes = list(dict.fromkeys(self.faults[place]))
-            reason = "; ".join(causes[:MOST_FAULTS_SHOWN])
-            if len(causes) > MOST_FAULTS_SHOWN:
-                reason += f"; and {len(causes) - MOST_FAULTS_SHOWN} more"
-            topic, partition, _ = self._parcels[bisect_right(starts, place) - 1]
-            message = (self.offsets[place], self._keys[place], self.payloads[place])
-            yield Refused(topic or "", partition, *message, reason)
+        for place, faults in sorted(self.verdicts.faults.items()):
+            if place >= 0:
+                message = self._keys[place], self.payloads[place]
+                yield Refused(*self.origin(place), *message, reason_of(faults))

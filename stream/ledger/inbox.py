@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from stream.ledger.metering.meters import Listing
-from stream.ledger.metering.runs import GAP, NO_MESSAGE, Runs
+from stream.ledger.metering.runs import NO_MESSAGE, Runs
 from stream.ledger.records.printer import encode
 from stream.ledger.storage import format_1
 from stream.ledger.storage.shapes import FORMAT, PackedRuns
@@ -73,7 +73,7 @@ class MeterChanges(NamedTuple):
             elif not continues:
                 # It was not sent along, because the window has since been widened.
                 values = runs.at(np.array([at])).values.tolist()
-                kwh = [None if one == GAP else micro_text(one, 6) for one in values]
+                kwh = [None if one < 0 else micro_text(one, 6) for one in values]
                 when = {"start": minute_text(int(runs.start[at])), "minutes": int(runs.minutes[at])}
                 yield at, encode({"meter": runs.label[at], **when, "kwh": kwh})
 

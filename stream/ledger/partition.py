@@ -59,7 +59,8 @@ class Ledger:
         journalled = sum(
             len(runs.values) for days in self._all_days for runs in days.journal.pending
         )
-        return len(portfolio.out) + len(portfolio.stored.changed) + unsaved + journalled // 32
+        records = len(portfolio.out) + len(portfolio.notices.given)
+        return records + len(portfolio.stored.changed) + unsaved + journalled // 32
 
     @property
     def held_periods(self) -> int:
@@ -85,6 +86,7 @@ class Ledger:
         changes, portfolio.out = portfolio.out, Changes()
         changes.status += [(f"meter/{name}".encode(), encode(one)) for name, one in reports.items()]
         reports.clear()
+        changes.notices, portfolio.notices.given = portfolio.notices.given, []
         changes.status += portfolio.loads.save(self._partition)
         return changes
 
@@ -100,7 +102,8 @@ class Ledger:
         return changes
 
     def report(self, lag: int) -> None:
-        """Publish the partition's status record."""
+        """Publish the partition's status record, and how many notices were left out."""
+        self.portfolio.notices.tell_left_out()
         portfolio, header, now_s = self.portfolio, self.portfolio.header, self.portfolio.now_s
         at = minute_text(now_s // 60).replace(":00-", f":{now_s % 60:02}-")
         newest = (header.newest_reading_minute, header.newest_price_minute)

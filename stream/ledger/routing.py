@@ -15,22 +15,30 @@ from stream.ledger.metering import decoding
 from stream.ledger.metering.meters import SHORTEST_MONTH_DAYS, Homes, Listing, Meters
 from stream.ledger.metering.registers import OF_ACCOUNT, OF_METER
 from stream.ledger.metering.runs import NO_MESSAGE, Runs
+from stream.ledger.metering.withdrawing import less_withdrawn
 from stream.ledger.periods import intake
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.terms import Amendments
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.shapes import MarketChanges
+from stream.ledger.withdrawals import ReadingWithdrawals
 from stream.model.calendar import day_of, day_start, day_text, minute_text
 from stream.model.columns import Column, days_of, objects
+from stream.model.doubts import doubts
 from stream.model.errors import EventError
 from stream.model.events import (
     DAY_AHEAD,
+    READINGS,
+    Account,
+    Close,
     MarketEvent,
     Price,
     Usage,
+    Withdrawal,
 )
 from stream.model.limits import MAX_FUTURE_HOURS
-from stream.model.output import Message
+from stream.model.output import IGNORED, UNIT, WINDOW, Message, Noticed
+from stream.model.passed_over import PassedOver
 
 
 class Router:
@@ -41,10 +49,11 @@ class Router:
         self._partition, self._homes = partition, homes
         self._batch, self._amendments = Batch(), Amendments(portfolio)
         self._newest_allowed_minute = portfolio.now_s // 60 + MAX_FUTURE_HOURS * 60
-        self._first_places: dict[bool, dict[str, int]] = {}
-        self._changes: list[Runs] = []
-        """Of meters, for this partition's accounts."""
+        self._first_places: dict[bool, dict[str | None, int]] = {}
+        self._changes: list[tuple[Runs, bool]] = []
+        """Of meters, for this partition's accounts, and whether they are stored days sent again."""
         self._listings: list[Listing] = []
+        self._withdrawals = ReadingWithdrawals(portfolio, meters, self._batch.verdicts)
 
     def take(self, topic: str | None, messages: list[Message]) -> None:
         batch = self._batch
@@ -66,9 +75,20 @@ class Router:
             except EventError as error:
                 batch.refuse(place, str(error))
         self._take_intervals(len(batch.payloads))
-        # Every partition sees each price, and one reject is enough.
-        rejects = (one for one in batch.rejects() if one.topic != "prices" or not self._partition)
-        self._portfolio.out.rejects += rejects
+        self._portfolio.out.rejects += (one for one in batch.rejects() if self._tells(one.topic))
+        for place, passed in sorted(batch.verdicts.passed_over.items()):
+            self._give_notice(place, IGNORED, passed, passed.account, passed.meter)
+
+    def _tells(self, topic: str) -> bool:
+        """Every partition sees each price, and one reject or notice is enough."""
+        return topic != "prices" or not self._partition
+
+    def _give_notice(
+        self, place: int, kind: str, text: object, account: str | None, meter: str | None = None
+    ) -> None:
+        origin, notices = self._batch.origin(place), self._portfolio.notices
+        if self._tells(origin[0]) and notices.has_room(kind, self._portfolio.now_s):
+            notices.given.append(Noticed(kind, str(text), account, meter, origin))
 
     def _unpack(self, offset: int, key: bytes | None, payload: bytes) -> None:
         def shown(original: bytes) -> int:
@@ -89,7 +109,7 @@ class Router:
             behind = days_of(note.runs.start) < self._portfolio.accounts.window_start_day[slots]
             for place, original in note.messages(behind):
                 note.runs.message[place] = shown(original)
-            self._changes.append(note.runs._replace(holder=slots))
+            self._changes.append((note.runs._replace(holder=slots), note.resent))
 
     def _take_event(self, place: int, event: OtherEvent) -> None:
         if isinstance(event, MarketEvent):
@@ -97,30 +117,46 @@ class Router:
             return
         if isinstance(event, Usage) and day_start(event.end_day) > self._newest_allowed_minute:
             raise EventError(_too_early(f"end: {day_text(event.end_day)}"))
-        if self._follows_own_readings(event.account, place):
+        if self._follows_own_readings(event, place):
             self._take_intervals(place)
-        self._amendments.take(event)
+        if isinstance(event, Withdrawal) and (late := self._withdrawals.too_late(event)):
+            self._give_notice(place, WINDOW, late, event.account, event.meter)
+        if isinstance(event, Withdrawal) and event.what == READINGS:
+            self._withdrawals.add(event, place)
+        elif isinstance(outcome := self._amendments.take(event), PassedOver):
+            self._batch.verdicts.passed_over[place] = outcome
+        elif outcome:
+            self._question(place, event)
 
-    def _follows_own_readings(self, account: str, place: int) -> bool:
-        """Those go first, since a revision names the first event that called for it."""
-        slot = self._portfolio.accounts.slots.get(account, 0)
-        if not (self._batch.runs and self._portfolio.accounts.has_terms[slot]):
+    def _question(self, place: int, event: OtherEvent) -> None:
+        if doubted := "; ".join(doubts(event)):
+            self._give_notice(place, UNIT, doubted, getattr(event, "account", None))
+
+    def _follows_own_readings(
+        self, event: Account | Usage | Close | Withdrawal, place: int
+    ) -> bool:
+        """Those go first: it may withdraw them, and a revision names its first cause."""
+        accounts, is_withdrawal = self._portfolio.accounts, isinstance(event, Withdrawal)
+        if is_withdrawal and self._changes:
+            return True
+        slot = accounts.slots.get(event.account or "", 0)
+        if not (self._batch.runs and (is_withdrawal or accounts.has_terms[slot])):
             return False
         self._first_places = self._first_places or {
             by_meter: dict(zip(runs.holder[::-1], runs.message[::-1].tolist(), strict=True))
             for by_meter, runs in self._batch.runs.items()
         }
-        names = {False: [account], True: list(self._portfolio.customer(slot).listed_days())}
+        meters = self._portfolio.customer(slot).listings() if slot else ()
+        names = {False: [event.account], True: [getattr(event, "meter", None), *meters]}
         firsts = self._first_places.items()
         return any(found.get(name, place) < place for kind, found in firsts for name in names[kind])
 
     def _take_market(self, place: int, event: MarketEvent) -> None:
         portfolio, header = self._portfolio, self._portfolio.header
-        changes, faults = header.waiting or MarketChanges(), list[str]()
+        changes = header.waiting or MarketChanges()
         horizon = max(header.newest_reading_minute, header.price_horizon_minute)
-        portfolio.market.take(event, changes, horizon, faults)
-        for cause in faults:
-            self._batch.refuse(place, cause)
+        if portfolio.market.take(event, changes, horizon, self._batch.verdicts, place):
+            self._question(place, event)
         header.waiting = changes if changes and portfolio.accounts.slots else None
         if isinstance(event, Price) and event.market == DAY_AHEAD:
             end = event.start_minute + 60 * len(event.micro_usd_per_mwh)
@@ -131,28 +167,37 @@ class Router:
 
     def _take_intervals(self, end_place: int) -> None:
         """Of the messages before a place."""
-        portfolio, faults = self._portfolio, self._batch.faults
+        portfolio, verdicts, meters = self._portfolio, self._batch.verdicts, self._meters
         self._first_places = {}
         self._send_listings(self._amendments.settle())
         if self._listings:
-            for changes in self._meters.take_listings(self._listings):
+            for changes in meters.take_listings(self._listings):
                 self._send_changes(*changes, resent=True)
+            for notice in meters.shared(self._listings):
+                portfolio.give_notice(notice)
             self._listings = []
-        if runs := self._admitted(True, end_place):
-            self._send_changes(*self._meters.take(runs, faults), resent=False)
+        for by_meter, runs in self._withdrawals.take():
+            self._take_runs(by_meter, runs)
+        self._take_runs(True, self._admitted(True, end_place))
         arrived = [own] if (own := self._admitted(False, end_place)) else []
-        for runs in filter(None, self._changes):
+        for runs, resent in (one for one in self._changes if one[0]):
+            runs = less_withdrawn(portfolio.days, runs) if resent else runs
             self._note_newest(runs.ends())
-            arrived.append(runs.where(intake.admit(portfolio, runs, runs.holder, faults)))
+            arrived.append(runs.where(intake.admit(portfolio, runs, runs.holder, verdicts)))
         self._changes = []
-        if arrived and (runs := Runs.joined(*arrived)):
-            intake.take(portfolio, runs, faults)
+        self._take_runs(False, Runs.joined(*arrived) if arrived else None)
+
+    def _take_runs(self, by_meter: bool, runs: Runs | None) -> None:
+        if runs and by_meter:
+            self._send_changes(*self._meters.take(runs, self._batch.verdicts), resent=False)
+        elif runs:
+            intake.take(self._portfolio, runs, self._batch.verdicts)
 
     def _admitted(self, by_meter: bool, end_place: int) -> Runs | None:
         """The sound runs of accounts or of meters, by slot, with intervals for register reads."""
         if not (runs := self._batch.take_runs(by_meter, end_place)):
             return None
-        portfolio, faults = self._portfolio, self._batch.faults
+        portfolio, verdicts = self._portfolio, self._batch.verdicts
         if by_meter:
             holders: Holders = self._meters.holders
             admit, park = self._meters.admit, self._meters.park
@@ -161,7 +206,7 @@ class Router:
             admit, park = partial(intake.admit, portfolio), partial(intake.park, portfolio)
         slots = holders.find(runs.holder)
         sound = self._sound(runs, slots == 0, "meter" if by_meter else "account")
-        sound[sound] = admit(runs.where(sound), slots[sound], faults)
+        sound[sound] = admit(runs.where(sound), slots[sound], verdicts)
         sound &= runs.ends() > runs.start
         runs, slots = runs.where(sound), slots[sound]
         runs = runs._replace(holder=slots if slots.all() else holders.find_or_add(runs.holder))
@@ -169,7 +214,8 @@ class Router:
             return runs
         reads = runs.where(is_register)
         names = (OF_METER if by_meter else OF_ACCOUNT) + holders.name[reads.holder]
-        derived = portfolio.registers.take(reads, names, faults)
+        registers = portfolio.registers
+        derived = registers.take(reads, registers.holders.find_or_add(names), verdicts)
         park(reads.where(~np.isin(reads.message, derived.message)))
         return Runs.merged(runs.where(~is_register), derived)
 
@@ -209,9 +255,8 @@ class Router:
         for home in set(homes.tolist()):
             runs = changes.where(homes == home)
             if home == self._partition:
-                self._changes.append(
-                    runs._replace(holder=self._portfolio.accounts.find(runs.holder))
-                )
+                slots = self._portfolio.accounts.find(runs.holder)
+                self._changes.append((runs._replace(holder=slots), resent))
                 continue
             old = (runs.start < window_minute) & (runs.message != NO_MESSAGE) & (months is not None)
             messages, firsts = np.unique(runs.message[old], return_index=True)

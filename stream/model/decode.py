@@ -12,11 +12,13 @@ from stream.model.events import Event
 from stream.model.fields import Fields
 from stream.model.limits import MAX_MESSAGE_BYTES
 
-_TYPES: dict[str, tuple[str, Callable[[Fields], Event]]] = {
+_TYPES: dict[str, tuple[str | None, Callable[[Fields], Event]]] = {
     "reading": ("readings", decode_meter.reading),
     "register": ("readings", decode_meter.register),
     "usage": ("readings", decode_meter.usage),
     "close": ("readings", decode_meter.close),
+    # On either of the two topics that are keyed by account.
+    "withdraw": (None, decode_meter.withdrawal),
     "account": ("accounts", decode_account.account),
     "price": ("prices", decode_market.price),
     "capacity": ("prices", decode_market.capacity),
@@ -50,8 +52,8 @@ def build_event(fields: object, topic: str | None = None) -> Event:
     if type(kind) is not str or kind not in _TYPES:
         raise check.refusal("type", kind, f"is unknown; known are {', '.join(_TYPES)}")
     home, build = _TYPES[kind]
-    if topic != home and topic is not None:
-        raise EventError(f"type {kind} belongs on the {home} topic, not on {topic}")
+    if topic not in ((home, None) if home else ("readings", "accounts", None)):
+        raise EventError(f"type {kind} belongs on the {home or 'readings'} topic, not on {topic}")
     return build(fields)
 
 

@@ -36,7 +36,7 @@ Entry = TypeVar("Entry")
 _ACCOUNT = frozenset(
     {"type", "account", "version", "effective", "start", "end", "cycle_day", "read_dates"}
     | {"rate", "service_class", "volts", "loss_factor", "zone", "locality", "tou", "meters"}
-    | {"demand_minutes", "ucap_kw", "peak_period_demand_kw", "nypa"}
+    | {"demand_minutes", "ucap_kw", "peak_period_demand_kw", "nypa", "replace"}
 )
 _ALLOCATION = frozenset({"program", "kw", "start", "end"})
 _TOU = frozenset({"name", "days", "from", "to"})
@@ -69,6 +69,7 @@ def account(sent: Fields) -> Account:
         meters=_entries("meters", fields, _METER, _meter_use),
         effective_day=optional("effective", check.day),
         version=check.version(fields),
+        replace=check.replace(fields),
     )
     _check_together(terms)
     return terms
@@ -144,8 +145,8 @@ def _kw_by_year(name: str, value: object) -> tuple[tuple[int, int], ...]:
 def _minute_range(name: str, fields: Fields) -> tuple[int, int]:
     start: Any = fields.get("start")
     end: Any = fields.get("end")
-    start = 0 if start is None else check.date_or_hour(f"{name}.start", start)
-    end = day_start(FOREVER_DAY) if end is None else check.date_or_hour(f"{name}.end", end)
+    start = 0 if start is None else check.date_or_time(f"{name}.start", start)
+    end = day_start(FOREVER_DAY) if end is None else check.date_or_time(f"{name}.end", end)
     if end <= start:
         raise EventError(f"{name}: end is not after start")
     return start, end

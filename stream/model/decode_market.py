@@ -13,7 +13,7 @@ MAX_USD_PER_KW_MONTH = 1_000
 MAX_USD_PER_KWH = 100
 MAX_ADDERS = 20
 
-_EVERY = frozenset({"type", "version"})
+_EVERY = frozenset({"type", "version", "replace"})
 _PRICE = _EVERY | {"market", "zone", "start", "usd_per_mwh", "true_up"}
 _RESERVES = {"reserve", "demand_curve_reserve", "reserve_factor"}
 _CAPACITY = _EVERY | _RESERVES | {"month", "locality", "monthly_price", "spot_price"}
@@ -40,6 +40,7 @@ def price(fields: Fields) -> Price:
         check.minute("start", fields.get("start"), 60),
         [None if hour is None else _usd_per_mwh("usd_per_mwh", hour) + true_up for hour in hours],
         check.version(fields),
+        check.replace(fields),
     )
 
 
@@ -55,6 +56,7 @@ def capacity(fields: Fields) -> Capacity:
         check.fraction("demand_curve_reserve", fields.get("demand_curve_reserve")),
         None if factor is None else check.number("reserve_factor", factor, 0, 2),
         check.version(fields),
+        check.replace(fields),
     )
 
 
@@ -74,6 +76,7 @@ def adders(fields: Fields) -> Adders:
             for name, rate in sorted(rates.items())
         },
         check.version(fields),
+        check.replace(fields),
     )
 
 
@@ -88,6 +91,7 @@ def profile(fields: Fields) -> Profile:
         check.choice("day_type", fields.get("day_type"), DAY_TYPES),
         tuple(check.number(f"kw[{hour}]", kw, 0, MAX_AVERAGE_KW) for hour, kw in enumerate(hours)),
         check.version(fields),
+        check.replace(fields),
     )
 
 
@@ -105,6 +109,7 @@ def system_peak(fields: Fields) -> SystemPeak:
             for name, factor in growth.items()
         },
         check.version(fields),
+        check.replace(fields),
     )
 
 

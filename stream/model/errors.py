@@ -1,8 +1,16 @@
 """The failures that users see."""
 
+from collections.abc import Iterable
+
+MOST_FAULTS_SHOWN = 3
+
 
 class EventError(ValueError):
     """One event is refused, and the rest carry on. The message names the field and the cause."""
+
+
+class OutOfRangeError(EventError):
+    """A number that no meter or market could give."""
 
 
 class FatalError(Exception):
@@ -11,3 +19,10 @@ class FatalError(Exception):
 
 class MissingInputError(Exception):
     """A period cannot be billed yet. The message is an entry of its `waiting_for`."""
+
+
+def reason_of(faults: Iterable[str]) -> str:
+    """Of a reject, from all that was wrong with its message."""
+    causes = list(dict.fromkeys(faults))
+    more = len(causes) - MOST_FAULTS_SHOWN
+    return "; ".join(causes[:MOST_FAULTS_SHOWN] + [f"and {more} more"] * (more > 0))

@@ -3,11 +3,13 @@
 from msgspec import Struct
 
 from stream.model.exact import MICRO
+from stream.model.ranking import Texts
 
 HOURLY, PROFILE, RETAIL = "hourly", "profile", "retail"
 RECHARGE_NY, POWER_FOR_JOBS = "recharge_ny", "power_for_jobs"
 DAY_AHEAD, FORWARD = "day_ahead", "forward"
 OFF_PEAK = "off_peak"
+READINGS, USAGE, TERMS = "readings", "usage", "terms"
 
 
 class Reading(Struct, frozen=True, gc=False):
@@ -20,6 +22,9 @@ class Reading(Struct, frozen=True, gc=False):
     micro_kwh: list[int | None]
     version: int = 0
     estimated: bool = False
+    replace: Texts = ()
+    faults: tuple[str, ...] = ()
+    """Why some of the values that were sent are gaps here."""
 
 
 class Register(Struct, frozen=True, gc=False):
@@ -34,6 +39,8 @@ class Register(Struct, frozen=True, gc=False):
     micro_rollover: int | None = None
     version: int = 0
     estimated: bool = False
+    replace: Texts = ()
+    faults: tuple[str, ...] = ()
 
 
 class Usage(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -44,11 +51,24 @@ class Usage(Struct, frozen=True, gc=False, omit_defaults=True):
     micro_demand_kw: int | None = None
     version: int = 0
     estimated: bool = False
+    replace: Texts = ()
 
 
 class Close(Struct, frozen=True, gc=False):
     account: str
     start_day: int
+
+
+class Withdrawal(Struct, frozen=True, gc=False):
+    """The value "missing". For terms, the range is that in which they take effect."""
+
+    what: str
+    account: str | None
+    meter: str | None
+    start_minute: int
+    end_minute: int
+    version: int = 0
+    replace: Texts = ()
 
 
 class Allocation(Struct, frozen=True, gc=False):
@@ -94,6 +114,7 @@ class Account(Struct, frozen=True, gc=False, omit_defaults=True):
     meters: tuple[MeterUse, ...] = ()
     effective_day: int | None = None
     version: int = 0
+    replace: Texts = ()
 
 
 class Price(Struct, frozen=True, gc=False):
@@ -104,6 +125,7 @@ class Price(Struct, frozen=True, gc=False):
     start_minute: int
     micro_usd_per_mwh: list[int | None]
     version: int = 0
+    replace: Texts = ()
 
 
 class Capacity(Struct, frozen=True, gc=False, tag="capacity"):
@@ -115,6 +137,7 @@ class Capacity(Struct, frozen=True, gc=False, tag="capacity"):
     micro_demand_curve_reserve: int
     micro_reserve_factor: int | None = None
     version: int = 0
+    replace: Texts = ()
 
 
 class Adders(Struct, frozen=True, gc=False, tag="adders"):
@@ -122,6 +145,7 @@ class Adders(Struct, frozen=True, gc=False, tag="adders"):
     service_class: str
     micro_usd_per_kwh: dict[str, int]
     version: int = 0
+    replace: Texts = ()
 
 
 class Profile(Struct, frozen=True, gc=False, tag="profile"):
@@ -130,24 +154,27 @@ class Profile(Struct, frozen=True, gc=False, tag="profile"):
     day_type: str
     micro_kw: tuple[int, ...]
     version: int = 0
+    replace: Texts = ()
 
 
 class SystemPeak(Struct, frozen=True, gc=False, tag="system_peak"):
     start_minute: int
     micro_growth_factor: dict[str, int]
     version: int = 0
+    replace: Texts = ()
 
 
 MeterEvent = Reading | Register | Usage | Close
 MarketFigure = Capacity | Adders | Profile | SystemPeak
 MarketEvent = Price | MarketFigure
-Event = MeterEvent | Account | MarketEvent
+Event = MeterEvent | Account | Withdrawal | MarketEvent
 
 
 def route(event: Event) -> tuple[str, bytes]:
     """The topic that an event belongs on, without its prefix, and its key there."""
-    if isinstance(event, Reading | Register):
-        return "readings", (event.account or event.meter or "").encode()
+    if isinstance(event, Reading | Register | Withdrawal):
+        of_terms = isinstance(event, Withdrawal) and event.what == TERMS
+        return "accounts" if of_terms else "readings", (event.account or event.meter or "").encode()
     if isinstance(event, Usage | Close):
         return "readings", event.account.encode()
     if isinstance(event, Account):

@@ -72,6 +72,11 @@ def micro_text(micro: Exact, places: int) -> str:
     )
 
 
+def short_text(micro: int) -> str:
+    """With no more decimals than it needs."""
+    return units_text(micro, 6).rstrip("0").rstrip(".")
+
+
 def with_totals(by_row: list[int], by_column: list[int]) -> list[int]:
     """The cells, row by row, of a table of whole numbers that has these totals."""
     cells, left = [], list(by_column)

@@ -10,13 +10,14 @@ from typing import Any, TypeVar
 import orjson
 
 from stream.model import calendar
-from stream.model.errors import EventError
+from stream.model.errors import EventError, OutOfRangeError
 from stream.model.exact import MICRO, to_micro
 from stream.model.limits import (
     FIRST_YEAR,
     LAST_YEAR,
     MAX_ID_CHARACTERS,
     MAX_LIST_VALUES,
+    MAX_REPLACE_CHARACTERS,
     MAX_VERSION,
 )
 
@@ -80,17 +81,20 @@ def choice(name: str, value: object, choices: Collection[Choice]) -> Choice:
     raise refusal(name, value, f"is not one of {', '.join(map(str, choices))}")
 
 
-def number(name: str, value: object, lowest: int, highest: int) -> int:
-    """Millionths of a number from `lowest` to `highest` whole units."""
+def micro(name: str, value: object) -> int:
     try:
-        micro = to_micro(value)
+        return to_micro(value)
     except ValueError:
         raise refusal(name, value, "is not a number") from None
-    if lowest == 0 and micro < 0:
-        raise refusal(name, value, "is negative")
-    if not lowest * MICRO <= micro <= highest * MICRO:
-        raise refusal(name, value, f"is outside the limits of {lowest:,} to {highest:,}")
-    return micro
+
+
+def number(name: str, value: object, lowest: int, highest: int) -> int:
+    """Millionths of a number from `lowest` to `highest` whole units."""
+    if lowest * MICRO <= (found := micro(name, value)) <= highest * MICRO:
+        return found
+    outside = f"is outside the limits of {lowest:,} to {highest:,}"
+    cause = "is negative" if lowest == 0 and found < 0 else outside
+    raise OutOfRangeError(f"{name}: {shown(value)} {cause}")
 
 
 def positive(name: str, value: object, highest: int) -> int:
@@ -116,6 +120,16 @@ def whole(name: str, value: object, lowest: int, highest: int) -> int:
 def version(fields: Fields) -> int:
     value = fields.get("version")
     return 0 if value is None else whole("version", value, 0, MAX_VERSION)
+
+
+def replace(fields: Fields) -> tuple[str, ...]:
+    value = fields.get("replace")
+    if value is None:
+        return ()
+    if type(value) is not str or not 0 < len(value) <= MAX_REPLACE_CHARACTERS:
+        cause = f"is not a text of 1 to {MAX_REPLACE_CHARACTERS} characters, such as the time"
+        raise refusal("replace", value, cause)
+    return (identifier("replace", value),)
 
 
 def flag(name: str, value: object) -> bool:
@@ -156,10 +170,10 @@ def minute(name: str, value: object, grid_minutes: int) -> int:
     return parsed
 
 
-def date_or_hour(name: str, value: object) -> int:
+def date_or_time(name: str, value: object, grid_minutes: int = 60) -> int:
     if type(value) is str and _DATE.fullmatch(value):
         return calendar.day_start(day(name, value))
-    return minute(name, value, 60)
+    return minute(name, value, grid_minutes)
 
 
 @lru_cache(maxsize=1 << 16)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 SCHEMA = 1
+IGNORED, WINDOW, REVISED, UNIT, SHARED_METER = "ignored", "window", "revised", "unit", "meter"
+NOTICE_KINDS = (IGNORED, WINDOW, REVISED, UNIT, SHARED_METER)
 
 Message = tuple[int, bytes | None, bytes]
 """Offset, key and value."""
@@ -32,6 +34,19 @@ class Refused(NamedTuple):
     reason: str
 
 
+class Noticed(NamedTuple):
+    """Something that a person should know, and that is no reject."""
+
+    kind: str
+    text: str
+    account: str | None = None
+    meter: str | None = None
+    origin: tuple[str, int, int] | None = None
+    """The topic, partition and offset of the message, if one gave rise to it."""
+    left_out: int = 0
+    """In a flood, how many of its kind this one stands for."""
+
+
 @dataclass
 class Changes:
     """Everything that one transaction must hold."""
@@ -42,6 +57,7 @@ class Changes:
     hours: list[Pair] = field(default_factory=list)
     status: list[Pair] = field(default_factory=list)
     rejects: list[Refused] = field(default_factory=list)
+    notices: list[Noticed] = field(default_factory=list)
     inbox: dict[int, list[Pair]] = field(default_factory=dict)
 
     def forward(self, partition: int, key: bytes, value: bytes) -> None:
@@ -49,4 +65,4 @@ class Changes:
 
     def __len__(self) -> int:
         records = (self.accruals, self.charges, self.hours, self.status, *self.inbox.values())
-        return len(self.rows) + len(self.rejects) + sum(map(len, records))
+        return len(self.rows) + len(self.rejects) + len(self.notices) + sum(map(len, records))

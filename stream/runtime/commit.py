@@ -12,7 +12,7 @@ from aiokafka.structs import OffsetAndMetadata
 from stream.model.output import Changes, Row
 from stream.runtime.connection import Connection
 from stream.runtime.packing import Packer, RecordBatch
-from stream.runtime.rejects import reject_record
+from stream.runtime.remarks import notice_record, reject_record
 from stream.runtime.store import PartitionStore
 from stream.runtime.topics import MAX_OUTPUT_BYTES
 
@@ -78,12 +78,14 @@ class Committer:
         """Returns the changelog's offset after the rows."""
         own = self._partition
         rejects = [reject_record(self._connection, refused) for refused in changes.rejects]
+        notices = [notice_record(self._connection, noticed) for noticed in changes.notices]
         sends: list[tuple[str, int, Any]] = [
             ("ledger-changelog", own, changes.rows),
             ("charges", own, changes.charges),
             ("hours", own, changes.hours),
             ("status", own, changes.status),
             ("rejects", own, rejects),
+            ("notices", own, notices),
             *(("inbox", partition, records) for partition, records in changes.inbox.items()),
         ]
         packed = [(name, partition, self._pack(records)) for name, partition, records in sends]

@@ -179,6 +179,8 @@ class Lane(Generic[State]):
         metrics.COMMIT_SECONDS.observe(self.committed_s - started_s)
         metrics.CHARGES.inc(len(changes.charges))
         metrics.REJECTS.inc(len(changes.rejects))
+        for notice in changes.notices:
+            metrics.NOTICES[notice.kind].inc(notice.left_out or 1)
 
 
 @dataclass

@@ -2,9 +2,14 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from stream.model.output import NOTICE_KINDS
+
 MESSAGES = Counter("wattledger_messages", "Input messages applied.", ["topic"])
 CHARGES = Counter("wattledger_charges", "Charge records committed.")
 REJECTS = Counter("wattledger_rejects", "Rejects committed.")
+_NOTICES = Counter("wattledger_notices", "Notices committed, with those left out.", ["kind"])
+# Each starts at 0, so that an alert sees the first.
+NOTICES = {kind: _NOTICES.labels(kind) for kind in NOTICE_KINDS}
 REOPENS = Counter("wattledger_partition_failures", "Times that a partition had to be reopened.")
 FAULTS = Counter("wattledger_internal_errors", "Messages and accounts set aside after a bug.")
 EXPIRED = Counter("wattledger_expired_messages", "Offsets that retention removed before a read.")

@@ -46,6 +46,7 @@ SHAPES = {
     "status": TopicShape(_COMPACT | {"segment.bytes": str(16 << 20)}),
     "charges": TopicShape(_FOREVER | _ROOMY),
     "rejects": TopicShape(_FOREVER | _ROOMY),
+    "notices": TopicShape(_FOREVER),
     "inbox": TopicShape(_MONTH | _ROOMY),
     "ledger-changelog": TopicShape(_COMPACT),
 }

@@ -1,10 +1,14 @@
-"""Billing cases: each folder has `events.jsonl` in and `expected.jsonl` out."""
+"""Billing cases: each folder has `events.jsonl` in and `expected.jsonl` out.
+
+`mishaps` has a pair of files for each of its cases.
+"""
 
 import json
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
 NAMES = sorted(path.parent.name for path in FOLDER.glob("*/events.jsonl"))
+MISHAPS = sorted(path.stem for path in FOLDER.glob("mishaps/*.jsonl"))
 SHARED = FOLDER.parents[2] / "shared"
 
 _FIELDS = ("period_end", "kwh", "estimated_kwh", "demand_kw", "total")
@@ -30,6 +34,31 @@ def events(name):
 
 def expected(name):
     return read_jsonl(FOLDER / name / "expected.jsonl")
+
+
+def mishap_path(name):
+    return FOLDER / "mishaps" / f"{name}.jsonl"
+
+
+def mishap_outcome(name):
+    """Any of `records`, an `exit` status, a `warning` kind and a word on `stderr`."""
+    return json.loads(mishap_path(name).with_suffix(".expected.json").read_text())
+
+
+def check_mishap(name, records):
+    """Each field that the outcome gives must match, and there may be no other record or line."""
+    wanted = mishap_outcome(name)
+    if "records" in wanted:
+        assert len(records) == len(wanted["records"]), name
+        for record, part in zip(records, wanted["records"], strict=True):
+            assert (record["account"], record["period_start"]) == (
+                part["account"],
+                part["period_start"],
+            ), name
+            assert figures(record) == figures(record | part), name
+    kinds = [text.partition(":")[0] for record in records for text in record["warnings"]]
+    if "warning" in wanted:
+        assert wanted["warning"] in kinds if wanted["warning"] else not kinds, (name, kinds)
 
 
 def figures(record):

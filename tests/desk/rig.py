@@ -62,11 +62,13 @@ class Client:
 
 
 class Dashboard(Client, Process):
-    def __init__(self, broker, prefix, folder, *flags, env=None, ready_path="/readyz"):
+    def __init__(
+        self, broker, prefix, folder, *flags, env=None, ready_path="/readyz", launcher=WATTLEDGER
+    ):
         self.port, self._ready_path = free_port(), ready_path
         self.arguments = ["dashboard", "--broker", broker, "--prefix", prefix]
         self.arguments += ["--data-dir", Path(folder) / "data", "--port", self.port, *flags]
-        super().__init__([*WATTLEDGER, *self.arguments], Path(folder) / "dashboard.log", env)
+        super().__init__([*launcher, *self.arguments], Path(folder) / "dashboard.log", env)
 
     def ready(self):
         try:

@@ -112,6 +112,22 @@ def test_a_held_period_says_what_it_waits_for_until_that_comes(desk):
     assert set(desk.get("/api/attention").values()) == {0}
 
 
+def test_warnings_and_notices_need_attention(desk):
+    ledger, month = books(), [0] * 48 + [100] * (NOVEMBER_HOURS - 48)
+    desk.take(ledger.send(*MARKET, account(), readings("A", month)))
+    (item,) = desk.get("/api/attention/warnings")["items"]
+    assert item["warnings"][0].startswith("zeros: 48 hours")
+    assert listed(desk, "attention=warnings") == ["A"]
+    desk.take(ledger.send(readings("A", [100] * 48)))
+    assert desk.get("/api/attention")["warnings"] == 0
+
+    notice = {"kind": "ignored", "at": "2017-11-05T01:10:00-05:00", "account": "A"}
+    desk.publish(notices=[notice | {"text": "first"}, notice | {"text": "=second"}])
+    assert desk.get("/api/attention")["notices"] == 2
+    rows = desk.csv("/api/attention.csv?kind=notices")
+    assert [row["text"] for row in rows] == ["'=second", "first"]
+
+
 def test_rejects_come_newest_first_and_cut_short(desk):
     reject = {"reason": "=bad", "topic": "t", "partition": 0, "offset": 1, "truncated": False}
     desk.publish(

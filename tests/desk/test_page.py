@@ -100,6 +100,8 @@ def test_every_view_fits_a_phone_and_keeps_markup_as_text(desk, ledger, page):
         )
     )
     desk.publish(rejects=[{"reason": MARKUP, "original": MARKUP, "at": "2017-11-30T00:00:00Z"}])
+    notice = {"kind": "unit", "text": MARKUP, "account": long_id, "at": "2017-11-30T00:00:00Z"}
+    desk.publish(notices=[notice])
     page.set_viewport_size({"width": 360, "height": 700})
     views = {
         f"desk?month=2017-11&zone={MARKUP}": f"{MARKUP}, by day-ahead price",
@@ -112,6 +114,8 @@ def test_every_view_fits_a_phone_and_keeps_markup_as_text(desk, ledger, page):
         "attention?kind=prices": "Prices are never estimated",
         "attention?kind=estimates": "100.0%",
         "attention?kind=spikes": "Nov 3, 2017, 02:00 EDT",
+        "attention?kind=warnings": "Scale: demand of",
+        "attention?kind=notices": f"Unit: {MARKUP}",
         "attention?kind=meters": MARKUP,
         "attention?kind=rejects": MARKUP * 2,
         f"account?id=x{MARKUP}": f"no account x{MARKUP}",

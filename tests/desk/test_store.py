@@ -51,16 +51,8 @@ def test_another_books_or_releases_file_is_refused_untouched(used, statement, wo
     assert not is_kept(used, rebuild=True)
 
 
-@pytest.mark.parametrize(
-    "statement",
-    [
-        f"PRAGMA user_version = {store.VERSION - 1}",
-        f"INSERT INTO meta VALUES ('caught_up_s', {time.time() - 15 * 86_400})",
-    ],
-    ids=["older format", "away too long"],
-)
-def test_an_outdated_file_is_rebuilt(used, statement):
-    change(used, statement)
+def test_a_file_that_was_away_too_long_is_rebuilt(used):
+    change(used, f"INSERT INTO meta VALUES ('caught_up_s', {time.time() - 15 * 86_400})")
     assert not is_kept(used)
 
 

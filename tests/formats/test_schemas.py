@@ -21,10 +21,9 @@ ODD_VALUES = [None, True, -1, "", "x", [], {"x": []}, ["x"], "2025-07-01T00:00:0
 
 def accepts(event):
     try:
-        build_event(event)
+        return not getattr(build_event(event), "faults", ())
     except EventError:
         return False
-    return True
 
 
 def mutations(value):
@@ -57,7 +56,7 @@ def test_the_event_schema_and_the_code_agree(event):
 
 def test_the_manuals_records_fit():
     records = [example for example in EXAMPLES if "schema" in example]
-    for name, record in zip(("charge", "hours", "reject"), records, strict=True):
+    for name, record in zip(("charge", "hours", "reject", "notice"), records, strict=True):
         validator(name).validate(record)
 
 

@@ -1,18 +1,35 @@
 """What must hold whatever is sent, and the shrinking of an episode in which it does not."""
 
 import json
+import re
 import traceback
+from collections import Counter
 from contextlib import suppress
 
 import orjson
 
 from stream.ledger import bill
+from stream.ledger.storage import rows, shapes
 from stream.model.decode import decode_event
 from stream.model.errors import EventError
+from stream.model.events import Reading, Register
 from tests import cases
 from tests.fuzz.episodes import NOW
 from tests.ledger.desk import Desk, running_totals, whole_records
 from tests.reference.basics import HOUR
+
+SHAPES = dict.fromkeys((rows.DAY, rows.METER_DAY, rows.REGISTER_DAY), shapes.Day) | {
+    rows.HISTORY: shapes.History,
+    rows.PERIOD: shapes.Period,
+    rows.PRICE_DAY: shapes.PriceDay,
+    rows.FIGURE: shapes.FigureRow,
+    rows.METER: shapes.MeterHead,
+    rows.REGISTER: shapes.RegisterHead,
+    rows.ACCOUNT: shapes.AccountHead,
+    rows.HEADER: shapes.Header,
+    rows.JOURNAL: shapes.JournalEntry,
+    rows.LOAD: shapes.LoadDay,
+}
 
 
 def check(steps):
@@ -27,17 +44,31 @@ def check(steps):
     assert all(reject.reason.encode() for reject in desk.rejects)
     desk.check_books_add_up()
     desk.check_hours_give_the_bills()
+    for key, row in desk.books.store.items():
+        rows.decode(key, row, SHAPES[key[:2]])
 
-    rejected = [messages.pop(reject.origin, b"") for reject in desk.rejects]
-    # A refused register message may still have had some of its reads taken.
-    if any(b"register" in payload for payload in rejected):
+    if _may_take_back_a_step_over_a_reading(messages.values()):
         return
+    # What was turned away for its time, or for want of room, may count when it is sent again.
+    for reject in desk.rejects:
+        if re.search("correction window|already wait|in the future", reject.reason):
+            messages.pop(reject.origin, None)
     if desk.rules.correction_months is None:
         billing = bill(messages.values(), as_of=desk.now)
         assert whole_records(desk.standing()) == whole_records(billing.records), "bill differs"
         assert running_totals(desk.accruals) == running_totals(billing.accruals), "accruals differ"
     desk.restart()
     assert not desk.send(*messages.values()).charges, "sending everything again issued a record"
+
+
+def _may_take_back_a_step_over_a_reading(payloads):
+    """The reading is then gone, which is a limit that docs/guarantees.md states."""
+    sent = Counter()
+    for payload in payloads:
+        with suppress(EventError):
+            if isinstance(event := decode_event(payload), Reading | Register):
+                sent[type(event), event.account, event.meter] += 1
+    return any(sent[Register, *whose] > 1 for kind, *whose in list(sent) if kind is Reading)
 
 
 def _play(steps):

@@ -83,8 +83,19 @@ class Scene:
 
     def event(self):
         makers = (self.reading,) * 6 + (self.account,) * 2 + (self.figure,) * 2
-        event = self.pick(*makers, self.register, self.usage, self.close)()
+        event = self.pick(*makers, self.register, self.usage, self.close, self.withdrawal)()
+        if self.rng.random() < 0.1:
+            event["replace"] = self.pick("a", "b")
         return event if event["type"] == "close" else event | self.some(version=self.pick(1, 2))
+
+    def withdrawal(self):
+        start = self.time(15)
+        end = start + self.pick(15, 60, 1440, 6000) * MINUTE
+        return self.pick(
+            *[e.withdraw("readings", start, end, **self.source())] * 3,
+            e.withdraw("usage", self.day(), self.day(10), **self.some(account="A2")),
+            e.withdraw("terms", **self.some(effective=self.day(), account="A2")),
+        )
 
     def source(self):
         return self.pick(
@@ -94,7 +105,10 @@ class Scene:
     def reading(self):
         minutes = self.pick(5, 15, 30, 60, 60, 60)
         fields = self.source() | self.some(estimated=True)
-        return e.reading(self.time(minutes), self.series(minutes), minutes=minutes, **fields)
+        values = self.series(minutes)
+        if self.rng.random() < 0.1:
+            values[-1], fields["net"] = -1, self.pick(True, False)
+        return e.reading(self.time(minutes), values, minutes=minutes, **fields)
 
     def register(self):
         minutes, read, reads = self.pick(15, 60), self.pick(0, 500, 990, 10**12 - 5), []

@@ -58,6 +58,7 @@ def test_the_size_limit_holds_with_a_length_in_chunks_and_under_gzip(gateway):
         (READING, "acount=A", {}, 400, "acount: unknown"),
         (READING, "", {"content_encoding": "br"}, 415, "gzip"),
         (READING, "", {"content_type": "multipart/form-data; boundary=x"}, 400, "damaged"),
+        (READING, "replace=maybe", {}, 400, "replace: 'maybe' is not one of"),
         ("", "", {}, 422, "empty"),
         (READING.replace(":1}", ":-1}"), "", {}, 422, "negative"),
         ("start,kwh\n2025-07-01,1\n", "", {}, 422, "--account"),
@@ -74,7 +75,7 @@ def test_the_description_is_valid_and_matches_the_answers(gateway):
     validate(description)
     parameters = description["paths"]["/v1/events"]["post"]["parameters"]
     options = {field.name for field in dataclasses.fields(ReadOptions)}
-    assert {one["name"] for one in parameters} == options | {"name"}
+    assert {one["name"] for one in parameters} == options | {"name", "replace"}
     receipt = description["components"]["schemas"]["Receipt"]
     assert list(gateway.post("").body) == receipt["required"]
 

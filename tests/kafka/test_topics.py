@@ -24,6 +24,7 @@ def test_missing_topics_are_created(kafka, prefix, tmp_path):
         "prices": (1, "-1"),
         "charges": (3, "-1"),
         "rejects": (3, "-1"),
+        "notices": (3, "-1"),
         "accruals": (3, "compact"),
         "hours": (3, "compact"),
         "status": (3, "compact"),

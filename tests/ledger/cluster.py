@@ -10,7 +10,7 @@ from stream.ledger.storage.rows import MemoryStore
 from stream.runtime.homes import home_partitions
 
 TOPICS = {"account": "accounts"} | dict.fromkeys(
-    ("reading", "register", "usage", "close"), "readings"
+    ("reading", "register", "usage", "close", "withdraw"), "readings"
 )
 
 
@@ -18,7 +18,7 @@ class Cluster:
     def __init__(self, now, count=3, **rules):
         self.now, self._rules = now, Rules(**rules)
         self.stores = [MemoryStore() for _ in range(count)]
-        self.charges, self.accruals, self.rejects = [], [], []
+        self.charges, self.accruals, self.rejects, self.notices = [], [], [], []
         self.inboxes = [[] for _ in self.stores]
         self.restart()
 
@@ -63,5 +63,6 @@ class Cluster:
             self.charges += [orjson.loads(value) for _, value in changes.charges]
             self.accruals += [orjson.loads(value) for _, value in changes.accruals]
             self.rejects += changes.rejects
+            self.notices += changes.notices
             for number, pairs in changes.inbox.items():
                 self.inboxes[number] += [(0, *pair) for pair in pairs]

@@ -16,6 +16,7 @@ class Desk:
         self.now, self.rules = instant(now), Rules(**rules)
         self.books = Books(self.now, self.rules)
         self.charges, self.accruals, self.hours, self.status, self.rejects = [], [], [], [], []
+        self.notices = []
 
     def send(self, *events):
         return self._keep(self.books.send(*events))
@@ -70,7 +71,7 @@ class Desk:
                 assert abs(cost_usd - Fraction(inputs["balance_cost_usd"])) < 0.01
 
     def _keep(self, output):
-        for name in ("charges", "accruals", "hours", "status", "rejects"):
+        for name in ("charges", "accruals", "hours", "status", "rejects", "notices"):
             getattr(self, name).extend(getattr(output, name))
         return output
 

@@ -55,6 +55,12 @@ def close(period_start=JUNE, **fields):
     return {"type": "close", "account": "A1", "period_start": period_start} | fields
 
 
+def withdraw(what, start=None, end=None, **fields):
+    source = {} if "meter" in fields else {"account": "A1"}
+    edges = {"start": stamp(start), "end": stamp(end)} if start else {}
+    return {"type": "withdraw", "what": what} | source | edges | fields
+
+
 def price(start, usd_per_mwh, **fields):
     event = {"type": "price", "zone": "GENESE", "start": stamp(start)}
     return event | {"usd_per_mwh": usd_per_mwh} | fields

@@ -3,6 +3,17 @@
 import json
 
 ABSENT = object()
+RELEASED_WARNINGS = ("spike:", "estimated:", "service_dates:")
+
+
+def as_format_1(record):
+    """Less the formulas and the kinds of warning that the release does not print."""
+    lines = [
+        {name: line[name] for name in line if name not in ("formula", "precise_inputs")}
+        for line in record["lines"]
+    ]
+    warnings = [one for one in record["warnings"] if one.startswith(RELEASED_WARNINGS)]
+    return record | {"lines": lines, "warnings": warnings}
 
 
 def first_difference(theirs, ours, path=""):

@@ -57,7 +57,7 @@ def probed(scenario, cut):
     acts = {
         "opening": [["advance", cut["now"]]],
         "a resend": [["send", sent]],
-        "a review": [["restart", None], ["send", _raised_terms(sent)]],
+        "a review": [["restart", None], ["send", raised_terms(sent)]],
     }
     found = {}
     for name, steps in acts.items():
@@ -71,7 +71,15 @@ def carried_on(scenario, cut):
     run.outcome = _copy(cut["outcome"])
     # Its rows are now of both formats, if they ever are.
     run.play([first, ["restart", None]], cut["steps"])
-    return run.play(rest, cut["steps"] + 1)
+    run.play(rest, cut["steps"] + 1)
+    return run
+
+
+def followed_as_upgraded(scenario):
+    """The same steps and rules as `carried_on`, from empty books."""
+    run = _Run(scenario, _upgrades_with_window(scenario))
+    run.play(scenario["steps"])
+    return run
 
 
 def messages(steps):
@@ -119,7 +127,7 @@ def _opened(scenario, cut):
     return _Run(scenario, _upgrades_with_window(scenario), cut["now"], cut["rows"])
 
 
-def _raised_terms(sent):
+def raised_terms(sent):
     """Each standing set of terms, one version higher."""
     standing, seen = {}, []
     for _, text in sent:

@@ -65,10 +65,10 @@ class RunningBook:
         self.rest = feeds(stop, end)
 
     def _terms(self, name, meters=(), **fields):
-        start, _, end = self.days
+        start, read, end = self.days
         by_year = {str(end.year - back): 700 for back in (0, 1)}
         terms = e.account(account=name, start=str(start), end=str(end), ucap_kw=by_year)
-        terms |= {"read_dates": list(map(str, self.days)), "loss_factor": 0.0468}
+        terms |= {"cycle_day": read.day, "loss_factor": 0.0468}
         terms |= {"nypa": [e.allocation(120)], "peak_period_demand_kw": by_year}
         return terms | {"meters": [{"meter": one, "multiplier": 2.5} for one in meters]} | fields
 

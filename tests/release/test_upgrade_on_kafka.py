@@ -8,14 +8,14 @@ import pytest
 
 from stream.ledger import bill
 from tests.kafka import book as tiny
-from tests.release.compare import first_difference
+from tests.release.compare import as_format_1, first_difference
+from tests.release.corrected import HISTORY
 from tests.release.released import PLAYER, PYTHON
 from tests.release.running_book import PARTITIONS, RunningBook, placed
 from tests.support import Worker, produce, read_json, read_messages, wait_until
 from tests.support.admin import Admin
 
 TIMEOUT_S = 40
-HISTORY = ("id", "revision", "supersedes", "reason", "adjustment")
 FIGURES = ("kwh", "demand_kw", "lines", "total", "intervals_received", "intervals_unpriced")
 
 
@@ -149,6 +149,8 @@ def test_a_running_book_is_upgraded(keeps_folder, release, kafka, prefix, tmp_pa
             _period(one): {field: one[field] for field in one if field not in HISTORY}
             for one in records
         }
+        for one in issued:
+            figures[_period(one)] = as_format_1(figures[_period(one)])
         topics.wait_for_figures("charges", figures)
         topics.settle()
         assert ours.stop() == 0

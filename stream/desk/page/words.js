@@ -76,6 +76,8 @@ export const CONCERNS = new Map(Object.entries({
   prices: { title: "Missing prices", badge: "No price" },
   estimates: { title: "Estimates", badge: "Estimate" },
   spikes: { title: "Spikes", badge: "Spike" },
+  warnings: { title: "Warnings", badge: "Warning" },
   meters: { title: "Unknown meters" },
   rejects: { title: "Rejects" },
+  notices: { title: "Notices" },
 }));

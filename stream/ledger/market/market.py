@@ -1,6 +1,7 @@
 """Prices, capacity figures, adders, profiles and system peaks. Each partition has its own copy."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -21,7 +22,10 @@ from stream.model.events import (
     Profile,
     SystemPeak,
 )
-from stream.model.ranking import admit
+from stream.model.exact import short_text
+from stream.model.passed_over import PassedOver, differences
+from stream.model.ranking import Claim, Verdict, admit, rank
+from stream.model.verdicts import Verdicts
 
 
 def scope(kind: str, name: str) -> str:
@@ -34,6 +38,8 @@ class Market:
         self._price_days: dict[tuple[str, str, int], PriceDay] = {}
         self._figures: dict[tuple[object, ...], Any] = {}
         self.peak_days: set[int] = set()
+        self.first_adders_month: dict[str, int] = {}
+        """By class."""
         self.edition = 0
         """Rises with any change but a day-ahead price, which makes the sheets old."""
         for _, row in stored.scan(rows.FIGURE, FigureRow):
@@ -45,7 +51,7 @@ class Market:
         market = cls(Rows(MemoryStore()))
         for event in events:
             if isinstance(event, MarketEvent):
-                market.take(event, MarketChanges(), 0, [])
+                market.take(event, MarketChanges(), 0, Verdicts(), 0)
         return market
 
     def prices(self, market: str, zone: str, day: int) -> list[int | None]:
@@ -84,45 +90,67 @@ class Market:
         return self.required_profile(service_class, day)[hour]
 
     def take(
-        self, event: MarketEvent, changes: MarketChanges, horizon_minute: int, faults: list[str]
-    ) -> None:
-        """Record an event, and note in `changes` what it may alter.
+        self,
+        event: MarketEvent,
+        changes: MarketChanges,
+        horizon_minute: int,
+        verdicts: Verdicts,
+        message: int,
+    ) -> bool:
+        """Record an event, and note in `changes` what it may alter. False if none of it stands.
 
         No account has used a day-ahead price from `horizon_minute` on, so those alter nothing.
         """
         if isinstance(event, Price):
-            self._take_price(event, changes, horizon_minute, faults)
-            return
+            return self._take_price(event, changes, horizon_minute, verdicts, message)
         key = rows.FIGURE + msgspec.json.encode(_identity(event))
         row = self._rows.get(key, FigureRow) or FigureRow([])
-        try:
-            stands = admit(row.seen, row.seen[-1].version if row.seen else 0, event, event.version)
-        except EventError as error:
-            faults.append(str(error))
-            return
-        if stands:
-            self._rows.changed[key] = row
-            self._index(event)
-            self.edition += 1
-            _note_figure(event, changes)
+        standing = row.seen[-1] if row.seen else event
+        if admit(row.seen, standing.version, event, event.version) is not Verdict.STANDS:
+            if unlike := differences(standing, event):
+                ranks = rank(event.version), rank(standing.version)
+                verdicts.pass_over(message, lambda: PassedOver(_name(event), unlike, *ranks))
+            return False
+        self._rows.changed[key] = row
+        if isinstance(event, Adders) and event.month < self.first_adders_month.get(
+            event.service_class, event.month + 1
+        ):
+            changes.adder_classes.add(event.service_class)
+        self._index(event)
+        self.edition += 1
+        _note_figure(event, changes)
+        return True
 
     def _take_price(
-        self, event: Price, changes: MarketChanges, horizon_minute: int, faults: list[str]
-    ) -> None:
-        start, sent = event.start_minute, event.micro_usd_per_mwh
+        self,
+        event: Price,
+        changes: MarketChanges,
+        horizon_minute: int,
+        verdicts: Verdicts,
+        message: int,
+    ) -> bool:
+        start, sent, stands = event.start_minute, event.micro_usd_per_mwh, False
         for day in range(calendar.day_of(start), calendar.day_of(start + 60 * len(sent) - 1) + 1):
-            row = self._price_day(event.market, event.zone, day)
-            hours_before = (calendar.day_start(day) - start) // 60
+            row, midnight = self._price_day(event.market, event.zone, day), calendar.day_start(day)
+            hours_before, changed_hours = (midnight - start) // 60, []
             prices = sent[max(hours_before, 0) : hours_before + len(row.versions)]
-            changed_hours = _admit_prices(row, max(-hours_before, 0), prices, event.version, faults)
+            for hour, price in enumerate(prices, max(-hours_before, 0)):
+                try:
+                    if price is not None and _admit_price(row, hour, price, event):
+                        changed_hours.append(hour)
+                    elif price not in (None, row.micro_usd_per_mwh[hour]):
+                        passed = partial(_price_passed_over, event, row, hour, midnight)
+                        verdicts.pass_over(message, passed)
+                except EventError as error:
+                    verdicts.refuse(message, str(error))
             if not changed_hours:
                 continue
-            self._rows.changed[_price_key(event.market, event.zone, day)] = row
+            stands, self._rows.changed[_price_key(event.market, event.zone, day)] = True, row
             if event.market != DAY_AHEAD:
                 self.edition += 1
-            first_minute = calendar.day_start(day) + 60 * changed_hours[0]
-            if event.market != DAY_AHEAD or first_minute < horizon_minute:
+            if event.market != DAY_AHEAD or midnight + 60 * changed_hours[0] < horizon_minute:
                 _note(changes, event.market, event.zone, day, day + 1)
+        return stands
 
     def _price_day(self, market: str, zone: str, day: int) -> PriceDay:
         row = self._price_days.get((market, zone, day))
@@ -135,6 +163,9 @@ class Market:
 
     def _index(self, figure: MarketFigure) -> None:
         self._figures[_identity(figure)] = figure
+        if isinstance(figure, Adders):
+            first = self.first_adders_month.get(figure.service_class, figure.month)
+            self.first_adders_month[figure.service_class] = min(first, figure.month)
         if isinstance(figure, SystemPeak):
             peaks = (one for one in self._figures.values() if isinstance(one, SystemPeak))
             self.peak_days.clear()
@@ -151,34 +182,34 @@ def _price_key(market: str, zone: str, day: int) -> bytes:
     return rows.dated_key(rows.PRICE_DAY, scope(market, zone), day)
 
 
-def _admit_prices(
-    row: PriceDay, first_hour: int, prices: list[int | None], version: int, faults: list[str]
-) -> list[int]:
-    """Returns the hours that changed."""
-    changed = []
-    for hour, price in enumerate(prices, first_hour):
-        try:
-            if price is not None and _admit_price(row, hour, price, version):
-                changed.append(hour)
-        except EventError as error:
-            faults.append(str(error))
-    return changed
-
-
-def _admit_price(row: PriceDay, hour: int, price: int, version: int) -> bool:
+def _admit_price(row: PriceDay, hour: int, price: int, event: Price) -> bool:
     current = row.micro_usd_per_mwh[hour]
-    if current is None:
-        row.micro_usd_per_mwh[hour], row.versions[hour] = price, version
-        return True
-    seen = [*row.replaced.get(hour, ()), current]
-    if not admit(seen, row.versions[hour], price, version):
+    seen = row.seen.get(hour) or ([] if current is None else [Claim(current)])
+    sent = Claim(price, event.replace)
+    if admit(seen, row.versions[hour], sent, event.version) is not Verdict.STANDS:
         return False
-    row.micro_usd_per_mwh[hour], row.versions[hour] = seen.pop(), version
-    if seen:
-        row.replaced[hour] = seen
-    else:
-        row.replaced.pop(hour, None)
+    row.micro_usd_per_mwh[hour], row.versions[hour], row.seen[hour] = price, event.version, seen
+    if len(seen) == 1 and not seen[0].replace:
+        del row.seen[hour]
     return True
+
+
+def _price_passed_over(event: Price, row: PriceDay, hour: int, midnight: int) -> PassedOver:
+    minute = midnight + 60 * hour
+    prices = (
+        event.micro_usd_per_mwh[(minute - event.start_minute) // 60],
+        row.micro_usd_per_mwh[hour],
+    )
+    sent, standing = (f"{short_text(one or 0)} $/MWh" for one in prices)
+    what = f"{sent} for {event.zone} {event.market} at {calendar.minute_text(minute)}"
+    return PassedOver(what, standing, rank(event.version), rank(row.versions[hour]))
+
+
+def _name(figure: MarketFigure) -> str:
+    kind, *details = _identity(figure)
+    if isinstance(figure, Capacity | Adders):
+        details[-1] = calendar.month_text(figure.month)
+    return f"the {kind} event for {', '.join(map(str, details))}"
 
 
 def _identity(figure: MarketFigure) -> tuple[object, ...]:

@@ -1,25 +1,27 @@
 """The values that accounts, meters and registers have reported, and which of them stand.
 
 A day has a track for each source and interval length, and a track has a cell for each interval.
-An append, a late value, an estimate and a correction are all one thing: a value offered to a cell.
+An append, a late value, a correction and a withdrawal are all one thing: a value offered to a cell.
 """
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import NamedTuple
 
 import numpy as np
 
+from stream.ledger.metering import contest
 from stream.ledger.metering.journal import Journal
-from stream.ledger.metering.runs import GAP, Faults, Runs
+from stream.ledger.metering.runs import CLEARED, GAP, NO_MESSAGE, Runs
+from stream.ledger.metering.withdrawals import touching
 from stream.ledger.storage.dated import Dated, Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import Day, Holding, Track
 from stream.ledger.storage.tables import Table, column
-from stream.model.columns import Column, day_starts, lists, objects, ranges
+from stream.model.calendar import FOREVER_DAY, day_start
+from stream.model.columns import Column, day_starts, lists, objects, ranges, run_ends, run_starts
 from stream.model.errors import EventError
-from stream.model.limits import MAX_VALUES_A_VERSION
-from stream.model.ranking import admit
+from stream.model.verdicts import Verdicts
 
 WHOLE_DAY_MINUTES = 25 * 60
 
@@ -60,10 +62,14 @@ class Days(Dated[Day]):
     replaced = column(object)
     refused = column(object)
 
-    def __init__(self, stored: Rows, kind: bytes, holders: Holders) -> None:
+    def __init__(self, stored: Rows, kind: bytes, holders: Holders, whose: str) -> None:
         super().__init__(stored, kind, Day, holders)
+        self.whose = whose
+        """What its holders are: `account`, `meter` or `register`."""
         self.tracks, self.cells = Tracks(), Cells()
         self.journal = Journal(stored, kind, holders)
+        self.has_rival_tracks = False
+        """Whether any day has had several tracks."""
         self.unranged_end_day = 0
         """Days before it may be stored outside their holder's range."""
 
@@ -86,7 +92,14 @@ class Days(Dated[Day]):
         rows = self.open_days(slots[place], days)
         return place[rows > 0], rows[rows > 0]
 
-    def read(self, rows: Column, from_offset: Column | int, to_offset: Column | int) -> Found:
+    def read(
+        self,
+        rows: Column,
+        from_offset: Column | int,
+        to_offset: Column | int,
+        *,
+        gaps: bool = False,
+    ) -> Found:
         """The values that start within a range of minutes after each day's midnight."""
         tracks = self.tracks
         place, track = ranges(self.first_track[rows], self.track_count[rows])
@@ -95,7 +108,7 @@ class Days(Dated[Day]):
         first, end = (np.minimum(-(-edge // minutes), tracks.used[track]) for edge in edges)
         which, cell = ranges(tracks.first_cell[track] + first, end - first)
         rank = self.cells.rank[cell]
-        if not rank.all():
+        if not (gaps or rank.all()):
             filled = rank.nonzero()[0]
             which, cell, rank = which[filled], cell[filled], rank[filled]
         track, minutes = track[which], minutes[which]
@@ -103,8 +116,21 @@ class Days(Dated[Day]):
         value = self.cells.value[cell]
         return Found(place[which], track, cell, offset, minutes, value, rank.astype(np.uint64))
 
-    def offer(self, runs: Runs, rows: Column, faults: Faults) -> Runs:
-        """Offer runs to their days' `rows`, in order. Returns the values that now stand."""
+    def runs_of(self, rows: Column, found: Found) -> tuple[Runs, Column]:
+        """What was read from some days, with CLEARED for a gap; and the place of each one's day."""
+        firsts = run_starts(found.track, found.rank, found.cell - np.arange(len(found.cell)))
+        place, length = found.place[firsts], run_ends(firsts, len(found.cell)) - firsts
+        start = day_starts(self.day[rows])[place] + found.offset[firsts]
+        source = (self.holder[rows][place], self.tracks.label[found.track[firsts]], start)
+        values = np.where(found.rank, found.value, CLEARED)
+        rest = (length > 0, np.full(len(firsts), NO_MESSAGE), length, values)
+        return Runs(*source, found.minutes[firsts], found.rank[firsts], *rest), place
+
+    def offer(self, runs: Runs, rows: Column, verdicts: Verdicts) -> Runs:
+        """Offer runs to their days' `rows`, in order. Returns the values that now stand.
+
+        Nearly all meet an empty cell, or themselves. The others are contested singly.
+        """
         if not runs:
             return runs
         track = self._tracks_for(runs, rows)
@@ -115,30 +141,31 @@ class Days(Dated[Day]):
         run, cell = ranges(first_cell, runs.length)
         cells, rank, values = self.cells, runs.rank[run], runs.values
         held, given = cells.rank[cell], values != GAP
-        contested = _overlapping(first_cell, runs.length)[run]
+        unusual = _overlapping(first_cell, runs.length) | self.after_withdrawal(runs)
+        if verdicts.texts:
+            unusual |= np.isin(runs.message, list(verdicts.texts))
+        contested = unusual[run] | (values == CLEARED)
         if held.any():
-            contested |= (held == rank) & (cells.value[cell] != values)
+            contested |= (held > rank) | ((held == rank) & (cells.value[cell] != values))
         won = given & ~contested & (rank > held)
         plain = slice(None) if won.all() else won
         cells.value[cell[plain]], cells.rank[cell[plain]] = values[plain], rank[plain]
-        for at in (given & contested).nonzero()[0].tolist():
-            one = run[at]
-            place = int(offset[one] + (cell[at] - first_cell[one]) * runs.minutes[one])
-            key = 100 * place + int(runs.minutes[one]) if runs.label[one] is None else None
-            try:
-                won[at] = self._contest(
-                    rows[one], key, cell[at], int(values[at]), int(rank[at]), runs.derived[one]
-                )
-            except EventError as error:
-                faults.setdefault(int(runs.message[one]), []).append(str(error))
+        if len(singly := (given & contested).nonzero()[0]):
+            one = run[singly]
+            shift = (cell[singly] - first_cell[one]) * runs.minutes[one]
+            source = (runs.holder[one], runs.label[one], runs.start[one] + shift, runs.minutes[one])
+            sent = (rank[singly], runs.derived[one], runs.message[one], values[singly])
+            columns = (rows[one], offset[one] + shift, cell[singly], *source, *sent)
+            offers = map(contest.Offer, *(each.tolist() for each in columns))
+            won[singly] = [self._contest(offer, verdicts) for offer in offers]
         self.dirty[rows[run[won]]] = True
         self.journal.pending.append(standing := runs.with_only(won))
         return standing
 
-    def take(self, runs: Runs, faults: Faults) -> Runs:
+    def take(self, runs: Runs, verdicts: Verdicts) -> Runs:
         """Offer runs of any length. Those returned lie within a day each."""
         runs, days = runs.by_day()
-        return self.offer(runs, self.open_days(runs.holder, days, create=True), faults)
+        return self.offer(runs, self.open_days(runs.holder, days, create=True), verdicts)
 
     def restore_holders(self, names: list[str], holdings: list[Holding]) -> Column:
         holders = self.holders
@@ -146,6 +173,7 @@ class Days(Dated[Day]):
         holders.first_day[slots] = [one.first_day for one in holdings]
         holders.end_day[slots] = [one.end_day for one in holdings]
         holders.saved_step[slots] = [one.saved_step for one in holdings]
+        holders.withdrawals[slots] = objects([one.withdrawals or 0 for one in holdings])
         self.restore(slots, [one.newest for one in holdings])
         return slots
 
@@ -159,17 +187,17 @@ class Days(Dated[Day]):
         self.journal.write(slots, now_s)
         if not len(slots):
             return slots, []
-        ranged = zip(
-            holders.first_day[slots].tolist(), holders.end_day[slots].tolist(), strict=True
-        )
-        newest = self.shelve(slots)
-        return slots, [Holding(*days, step, day) for days, day in zip(ranged, newest, strict=True)]
+        ranged = (one[slots].tolist() for one in (holders.first_day, holders.end_day))
+        withdrawals = [one or None for one in holders.withdrawals[slots].tolist()]
+        return slots, list(map(Holding, *ranged, repeat(step), self.shelve(slots), withdrawals))
 
     def drop_before(self, slot: int, end_day: int) -> None:
         holders = self.holders
         if 0 < (first_day := int(holders.first_day[slot])) < end_day:
             self.drop(slot, list(range(first_day, min(end_day, int(holders.end_day[slot])))))
             holders.first_day[slot] = end_day
+            kept = holders.withdrawals[slot] or ()
+            holders.withdrawals[slot] = touching(kept, day_start(end_day), day_start(FOREVER_DAY))
 
     def release(self, rows: Column) -> None:
         tracks, firsts, counts = self.tracks, self.first_track[rows], self.track_count[rows]
@@ -178,25 +206,36 @@ class Days(Dated[Day]):
         tracks.release_runs(firsts, counts)
         super().release(rows)
 
-    def _contest(
-        self, row: int, key: int | None, cell: int, value: int, rank: int, derived: bool
-    ) -> bool:
-        """Rival values of one rank, and several for a cell within a batch, are taken singly."""
-        cells = self.cells
-        held, held_rank = int(cells.value[cell]), int(cells.rank[cell])
-        if rank < held_rank or (rank, value) == (held_rank, held):
+    def after_withdrawal(self, runs: Runs) -> Column:
+        """Which runs touch a time that has been withdrawn."""
+        withdrawals = self.holders.withdrawals[runs.holder]
+        after = withdrawals.astype(bool)
+        for at in after.nonzero()[0].tolist():
+            start = int(runs.start[at])
+            end = start + int(runs.length[at] * runs.minutes[at])
+            after[at] = bool(touching(withdrawals[at], start, end))
+        return after
+
+    def _contest(self, offer: contest.Offer, verdicts: Verdicts) -> bool:
+        cells, holders, cell = self.cells, self.holders, offer.cell
+        held = contest.Held(int(cells.value[cell]), int(cells.rank[cell]))
+        replaced = self.replaced[offer.row] or {}
+        # A register's reads have had their contest, in `registers.py`.
+        withdrawals = self.whose != "register" and holders.withdrawals[offer.slot]
+        name = self.whose, holders.name[offer.slot]
+        try:
+            stands = contest.decide(offer, held, replaced, withdrawals or (), name, verdicts)
+        except EventError as error:
+            verdicts.refuse(offer.message, str(error))
             return False
-        if rank == held_rank and key is not None:
-            replaced = self.replaced[row] or {}
-            seen_rank, seen = replaced.get(key, (0, []))
-            seen = seen if seen_rank == rank else [held]
-            if derived:
-                seen = [one for one in seen if one != value][1 - MAX_VALUES_A_VERSION :]
-            if not admit(seen, rank, value, rank):
-                return False
-            replaced[key], self.replaced[row] = (rank, seen), replaced
-        cells.value[cell], cells.rank[cell] = value, rank
-        return True
+        if stands:
+            self.replaced[offer.row] = replaced or 0
+            cleared = offer.value == CLEARED
+            cells.value[cell], cells.rank[cell] = (0, 0) if cleared else (offer.value, offer.rank)
+            if offer.message in verdicts.texts:
+                # The journal keeps no texts.
+                holders.to_save.add(offer.slot)
+        return stands
 
     def _tracks_for(self, runs: Runs, rows: Column) -> Column:
         tracks = self.tracks
@@ -232,6 +271,7 @@ class Days(Dated[Day]):
         tracks, before = self.tracks, self.track_count[rows]
         firsts = tracks.lengthen_runs(self.first_track[rows], before, before + counts)
         self.first_track[rows], self.track_count[rows] = firsts, before + counts
+        self.has_rival_tracks |= bool((before + counts > 1).any())
         place, track = ranges(firsts + before, counts)
         days = self.day[rows][place]
         length = (day_starts(days + 1) - day_starts(days)) // minutes

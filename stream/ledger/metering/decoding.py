@@ -29,7 +29,7 @@ from stream.model.ranking import rank
 
 _MOST_STAMPS_KEPT = 1 << 16
 
-_Value = Annotated[float, Meta(ge=0, lt=LARGEST_EXACT_FLOAT)]
+_Value = Annotated[float, Meta(gt=-LARGEST_EXACT_FLOAT, lt=LARGEST_EXACT_FLOAT)]
 _Values = _Value | Annotated[list[_Value | None], Meta(min_length=1, max_length=MAX_LIST_VALUES)]
 
 
@@ -41,6 +41,7 @@ class _Sent(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     minutes: Literal[5, 15, 30, 60] = 60
     version: Annotated[int, Meta(ge=0, le=MAX_VERSION)] = 0
     estimated: bool = False
+    net: bool | UnsetType = UNSET
     kwh: _Values | UnsetType = UNSET
     reads: _Values | UnsetType = UNSET
     multiplier: Annotated[float, Meta(ge=0.001, le=MAX_MULTIPLIER)] | UnsetType = UNSET
@@ -85,7 +86,7 @@ def ordinary_runs(
             continue
         by_meter, register = sent.account is None, sent.type == "register"
         if register:
-            odd = sent.reads is UNSET or sent.kwh is not UNSET
+            odd = sent.reads is UNSET or not (sent.kwh is sent.net is UNSET)
         else:
             odd = sent.kwh is UNSET or not (sent.reads is sent.multiplier is sent.rollover is UNSET)
         if odd or by_meter is (sent.meter is None) or len(payload) > MAX_MESSAGE_BYTES:
@@ -134,7 +135,15 @@ def _columns(
     stamps = map(attrgetter("start"), sents)
     start = np.fromiter(map(_minutes.__getitem__, stamps), np.int64, count)
     minutes = field("minutes", np.int64)
-    length, values = _values(list(map(attrgetter("reads" if register else "kwh"), sents)))
+    length, floats = _values(list(map(attrgetter("reads" if register else "kwh"), sents)))
+    signed = np.zeros(count, bool)
+    if (negative := floats < 0).any():
+        floats[negative] = 0
+        signed = np.logical_or.reduceat(negative, offsets(length))
+    if (gaps := np.isnan(floats)).any():
+        floats[gaps] = 0
+    values = _micro(floats)
+    values[gaps] = GAP
     highest = np.maximum.reduceat(values, offsets(length))
     if register:
         multiplier = _micro(np.array([one.multiplier or 1.0 for one in sents]))
@@ -144,6 +153,8 @@ def _columns(
     else:
         label = np.full(count, None)
         sound = highest <= MAX_AVERAGE_KW * minutes // 60 * MICRO
+    if signed.any():
+        sound &= ~signed | field("net", bool)
     ranks = rank(field("version", np.uint64), field("estimated", bool))
     names, derived = field("meter" if by_meter else "account", object), np.zeros(count, bool)
     runs = Runs(names, label, start, minutes, ranks, derived, messages, length, values)
@@ -151,15 +162,12 @@ def _columns(
 
 
 def _values(sent: list[Any]) -> tuple[Column, Column]:
+    """Each one's length, and all of them end to end, with NaN for None."""
     if list not in map(type, sent):
-        return np.ones(len(sent), np.int64), _micro(np.array(sent))
+        return np.ones(len(sent), np.int64), np.array(sent)
     sent = [one if type(one) is list else (one,) for one in sent]
     length = np.fromiter(map(len, sent), np.int64, len(sent))
-    # None becomes NaN.
-    floats = np.fromiter(chain.from_iterable(sent), float, length.sum())
-    gaps = np.isnan(floats)
-    floats[gaps] = 0
-    return length, np.where(gaps, GAP, _micro(floats))
+    return length, np.fromiter(chain.from_iterable(sent), float, length.sum())
 
 
 def _micro(floats: Column) -> Column:

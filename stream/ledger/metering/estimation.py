@@ -1,6 +1,6 @@
 """Estimates for the gaps of a period. These are common industry rules, not New York's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from stream.model.ranking import is_estimated
 
 LONGEST_LINE_MINUTES = 120
 LIKE_DAYS = 3
+SLOT_MINUTES = 5
 
 
 class Interval(NamedTuple):
@@ -41,7 +42,10 @@ class Metered:
     def get(self, place: int) -> Interval | None:
         if not 0 <= place < len(self.starts):
             return None
-        _, _, minutes, micro_kwh, rank = (int(one[place]) for one in self._intervals)
+        own = self._intervals
+        minutes, micro_kwh, rank = (
+            int(one[place]) for one in (own.minutes, own.micro_kwh, own.rank)
+        )
         return Interval(int(self.starts[place]), minutes, micro_kwh, not is_estimated(rank))
 
     def actual_micro_kwh(self, start: int, end: int) -> Fraction | None:
@@ -57,31 +61,70 @@ class Metered:
         return micro_kwh
 
 
-def estimate_gaps(
-    metered: Metered, first_day: int, end_day: int, outside: Callable[[int], Metered]
-) -> list[Estimate]:
-    """Fill every gap of a period, or raise MissingInputError.
+class Slots:
+    """Some of a period's time, in the shortest intervals."""
 
-    `outside` gives the day before or after it, where a short gap at its edge may end.
+    def __init__(self, first_day: int, end_day: int, wanted: Column) -> None:
+        self.start, self.end, self._wanted = day_start(first_day), day_start(end_day), wanted
+        self.first_day, self.end_day = first_day, end_day
+
+    @staticmethod
+    def count(first_day: int, end_day: int, starts: Column, ends: Column) -> Column:
+        """How many of some ranges of minutes hold each slot."""
+        start, end = day_start(first_day), day_start(end_day)
+        slots = (end - start) // SLOT_MINUTES
+        opening, closing = (
+            np.bincount((one.clip(start, end) - start) // SLOT_MINUTES, minlength=slots + 1)
+            for one in (starts, ends)
+        )
+        return np.asarray((opening - closing).cumsum()[:-1])
+
+    def within(self, start: int, end: int) -> Column:
+        return self._wanted[
+            (start - self.start) // SLOT_MINUTES : (end - self.start) // SLOT_MINUTES
+        ]
+
+
+def estimate_gaps(
+    metered: Metered, needed: Slots, outside: Callable[[int], Metered], whose: str = ""
+) -> Iterator[Estimate]:
+    """Fill the gaps that lie in the needed time, or raise MissingInputError.
+
+    `outside` gives the day before or after the period, where a short gap at its edge may end.
     """
-    starts = np.concatenate(([day_start(first_day)], metered.ends))
-    ends = np.concatenate((metered.starts, [day_start(end_day)]))
-    estimates: list[Estimate] = []
+    starts = np.concatenate(([needed.start], metered.ends))
+    ends = np.concatenate((metered.starts, [needed.end]))
     for place in (starts != ends).nonzero()[0].tolist():
         start, end = int(starts[place]), int(ends[place])
+        if not needed.within(start, end).any():
+            continue
         before, after = metered.get(place - 1), metered.get(place)
+        if not (before or after):
+            raise MissingInputError(f"readings: none in the period to estimate from{whose}")
         # Reading: a gap is filled at the shorter length of the intervals beside it.
         minutes = min(side.minutes for side in (before, after) if side)
         line: list[Estimate] = []
         if end - start <= LONGEST_LINE_MINUTES:
-            left = before or (day_before := outside(first_day - 1)).get(len(day_before.starts) - 1)
-            right = after or outside(end_day).get(0)
+            left = before or (last := outside(needed.first_day - 1)).get(len(last.starts) - 1)
+            right = after or outside(needed.end_day).get(0)
             line = _line(left, right) if left and right else []
-        estimates += [one for one in line if start <= one.start_minute < end] or (
-            Estimate(at, minutes, _like_days(metered, at, minutes))
-            for at in range(start, end, minutes)
-        )
-    return estimates
+        on_line = {one.start_minute: one for one in line if start <= one.start_minute < end}
+        for at in on_line or range(start, end, minutes):
+            length = on_line[at].minutes if on_line else minutes
+            if (slots := needed.within(at, at + length)).any():
+                micro_kwh = (
+                    on_line[at].micro_kwh if on_line else _like_days(metered, at, length, whose)
+                )
+                yield from _in_slots(Estimate(at, length, micro_kwh), slots)
+
+
+def _in_slots(whole: Estimate, wanted: Column) -> Iterator[Estimate]:
+    if wanted.all():
+        yield whole
+    else:
+        for slot in wanted.nonzero()[0].tolist():
+            start = whole.start_minute + slot * SLOT_MINUTES
+            yield Estimate(start, SLOT_MINUTES, whole.micro_kwh / len(wanted))
 
 
 def _line(before: Interval, after: Interval) -> list[Estimate]:
@@ -98,7 +141,7 @@ def _line(before: Interval, after: Interval) -> list[Estimate]:
     ]
 
 
-def _like_days(metered: Metered, start: int, minutes: int) -> Fraction:
+def _like_days(metered: Metered, start: int, minutes: int, whose: str) -> Fraction:
     """The mean of the same clock interval on the nearest days of the same type that metered it."""
     day = day_of(start)
     hour, minute = divmod(start - day_start(day), 60)
@@ -116,6 +159,6 @@ def _like_days(metered: Metered, start: int, minutes: int) -> Fraction:
             break
     if not found:
         raise MissingInputError(
-            f"readings: no {day_type(day)} in the period can estimate {minute_text(start)}"
+            f"readings: no {day_type(day)} in the period can estimate {minute_text(start)}{whose}"
         )
     return sum(found, Fraction()) / len(found)

@@ -35,9 +35,42 @@ class Intervals(NamedTuple):
     minutes: Column
     micro_kwh: Column
     rank: Column
+    estimated_part: Column | None = None
+    partial: Column | None = None
+    """Where several meters add up: the energy that was estimated, and whether any is missing."""
+
+    @classmethod
+    def joined(cls, *parts: "Intervals") -> "Intervals":
+        full = ((*one[:5], one.estimated_micro_kwh, ~one.whole) for one in parts)
+        return cls(*map(np.concatenate, zip(*full, strict=True)))
+
+    @property
+    def estimated_micro_kwh(self) -> Column:
+        if self.estimated_part is None:
+            return np.asarray(self.micro_kwh * is_estimated(self.rank))
+        return self.estimated_part
+
+    @property
+    def whole(self) -> Column:
+        return np.ones(len(self.place), bool) if self.partial is None else ~self.partial
+
+    @property
+    def actual(self) -> Column:
+        return np.asarray(self.whole & ~is_estimated(self.rank))
 
     def at(self, places: Column | slice) -> "Intervals":
-        return Intervals(*(one[places] for one in self))
+        return Intervals._make(one if one is None else one[places] for one in self)
+
+    def in_order(self) -> Column:
+        """Their places by day and time, with the longer first."""
+        return np.lexsort((-self.minutes, self.offset, self.place))
+
+    def outermost(self) -> Column:
+        """The places of those, in order, that lie within no other."""
+        start = self.place * WHOLE_DAY_MINUTES + self.offset
+        opens = np.ones(len(start), bool)
+        opens[1:] = start[1:] >= np.maximum.accumulate(start + self.minutes)[:-1]
+        return opens.nonzero()[0]
 
     def demand_micro_kw(self, demand_minutes: Column) -> Column:
         """Each day's highest average over clock-aligned windows, or a longer interval; or -1.
@@ -81,7 +114,7 @@ class AccountDays(Days):
     def __init__(
         self, stored: Rows, holders: Holders, meters_on: Callable[[int, int], tuple[MeterUse, ...]]
     ) -> None:
-        super().__init__(stored, DAY, holders)
+        super().__init__(stored, DAY, holders, "account")
         self._meters_on, self._patterns = meters_on, _Patterns()
 
     def intervals(
@@ -91,14 +124,7 @@ class AccountDays(Days):
         to_offset: Column | int = WHOLE_DAY_MINUTES,
     ) -> Intervals:
         """Of whole hours of each day."""
-        self._wire(rows[~self.wired[rows]])
-        found = self.read(rows, from_offset, to_offset)
-        parts = Intervals(found.place, found.offset, found.minutes, found.value, found.rank)
-        track, rivals = found.track, self.track_count[rows].max(initial=0) > 1
-        if rivals:
-            kept = _without_overlaps(parts, self._sources(track, found.place))
-            kept = kept[np.lexsort((-parts.minutes[kept], parts.offset[kept], parts.place[kept]))]
-            parts, track = parts.at(kept), track[kept]
+        parts, track = self._parts(rows, from_offset, to_offset)
         multipliers = self.tracks.multipliers[track]
         if (own := multipliers < 0).all():
             return parts
@@ -109,10 +135,34 @@ class AccountDays(Days):
         metered = _added_up(parts.at(used), multiplier[used], in_service[used])
         if not own.any():
             return metered
-        # A reading of the account itself wins a tie with its meters.
-        both = Intervals(*map(np.concatenate, zip(parts.at(own), metered, strict=True)))
-        kept = _without_overlaps(both, both.place)
-        return both.at(kept[np.lexsort((both.offset[kept], both.place[kept]))])
+        # A reading of the account itself wins a tie with its meters, and beats only some of them.
+        both = Intervals.joined(parts.at(own), metered)
+        both = both.at(without_overlaps(both._replace(rank=both.rank * both.whole), both.place))
+        return both.at(both.in_order())
+
+    def by_meter(self, rows: Column) -> dict[str, Intervals]:
+        """Each meter's own intervals while it is in service, multiplied."""
+        parts, track = self._parts(rows, 0, WHOLE_DAY_MINUTES)
+        multipliers = self.tracks.multipliers[track].clip(0)
+        multiplier = self._patterns.by_hour[multipliers, parts.offset // 60]
+        parts = parts._replace(micro_kwh=_multiplied(product(parts.micro_kwh, multiplier, 2)))
+        used = multiplier.nonzero()[0]
+        meters, number = np.unique(self.tracks.label[track[used]], return_inverse=True)
+        each = np.split(used[number.argsort(kind="stable")], np.bincount(number).cumsum())
+        return dict(zip(meters.tolist(), map(parts.at, each), strict=False))
+
+    def _parts(
+        self, rows: Column, from_offset: Column | int, to_offset: Column | int
+    ) -> tuple[Intervals, Column]:
+        """What stands of each source, in order, and its track."""
+        self._wire(rows[~self.wired[rows]])
+        found = self.read(rows, from_offset, to_offset)
+        parts = Intervals(found.place, found.offset, found.minutes, found.value, found.rank)
+        if self.track_count[rows].max(initial=0) < 2:
+            return parts, found.track
+        kept = without_overlaps(parts, self._sources(found.track, found.place))
+        kept = kept[parts.at(kept).in_order()]
+        return parts.at(kept), found.track[kept]
 
     def _sources(self, track: Column, place: Column) -> Column:
         """A number that is the same for the tracks of one source on one day."""
@@ -160,7 +210,7 @@ def _services(uses: tuple[MeterUse, ...], day: int) -> dict[str, Service]:
     return services
 
 
-def _without_overlaps(rivals: Intervals, group: Column) -> Column:
+def without_overlaps(rivals: Intervals, group: Column) -> Column:
     """The places of the winners in each group: by rank, then the shorter, then the first given.
 
     Reading: a loser is dropped whole.
@@ -178,25 +228,26 @@ def _without_overlaps(rivals: Intervals, group: Column) -> Column:
 
 
 def _added_up(parts: Intervals, micro_multiplier: Column, in_service: Column) -> Intervals:
-    """The sum of the meters, over each longest interval that all in service have reported."""
-    start = parts.place * WHOLE_DAY_MINUTES + parts.offset
-    opens = np.ones(len(start), bool)
-    opens[1:] = start[1:] >= np.maximum.accumulate(start + parts.minutes)[:-1]
-    firsts = opens.nonzero()[0]
-    most_parts = int((run_ends(firsts, len(start)) - firsts).max(initial=1))
-    scaled, covered, ranks = (
-        product(parts.micro_kwh, micro_multiplier, 2 * most_parts),
-        parts.minutes,
-        parts.rank,
-    )
+    """The sum of the meters that have reported, over each longest interval."""
+    firsts = parts.outermost()
+    most_parts = int((run_ends(firsts, len(parts.place)) - firsts).max(initial=1))
+    scaled, covered = product(parts.micro_kwh, micro_multiplier, 2 * most_parts), parts.minutes
     if most_parts > 1:
+        estimated = is_estimated(parts.rank)
+        ranks = rank(
+            np.maximum.reduceat(version_of(parts.rank), firsts),
+            np.logical_or.reduceat(estimated, firsts),
+        )
+        estimated_part = _multiplied(np.add.reduceat(scaled * estimated, firsts))
         scaled, covered = np.add.reduceat(scaled, firsts), np.add.reduceat(covered, firsts)
-        estimated = np.logical_or.reduceat(is_estimated(ranks), firsts)
-        ranks = rank(np.maximum.reduceat(version_of(ranks), firsts), estimated)
-        parts, in_service = parts.at(firsts), in_service[firsts]
-    totals = parts._replace(micro_kwh=countable((scaled + MICRO // 2) // MICRO), rank=ranks)
-    whole = covered == in_service * parts.minutes
-    return totals if whole.all() else totals.at(whole)
+        parts = parts.at(firsts)._replace(rank=ranks, estimated_part=estimated_part)
+        in_service = in_service[firsts]
+    partial = covered != in_service * parts.minutes
+    return parts._replace(micro_kwh=_multiplied(scaled), partial=partial if partial.any() else None)
+
+
+def _multiplied(scaled: Column) -> Column:
+    return countable((scaled + MICRO // 2) // MICRO)
 
 
 def countable(micro_kwh: Column) -> Column:

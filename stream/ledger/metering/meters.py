@@ -5,35 +5,37 @@ So a reading can wait for its account, and a meter listed by mistake can be move
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
-from itertools import chain
+from functools import cache, lru_cache
+from itertools import chain, permutations
 from operator import attrgetter
 
 import numpy as np
 from msgspec import Struct
 
 from stream.ledger.metering.days import WHOLE_DAY_MINUTES, Days
+from stream.ledger.metering.overlaps import report_overlapped
 from stream.ledger.metering.parking import Parking
 from stream.ledger.metering.registers import OF_METER, Registers
-from stream.ledger.metering.runs import NO_MESSAGE, Faults, Runs
+from stream.ledger.metering.runs import Runs
 from stream.ledger.records.shapes import MeterStatus
 from stream.ledger.storage import rows
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import MeterHead
 from stream.ledger.storage.tables import column
-from stream.model.calendar import add_months, day_text
+from stream.model.calendar import add_months, day_start, day_text
 from stream.model.columns import (
     Column,
-    day_starts,
     days_of,
     distinct,
     objects,
-    run_ends,
-    run_starts,
 )
-from stream.model.output import SCHEMA
+from stream.model.doubts import shared_meter
+from stream.model.errors import EventError
+from stream.model.output import SCHEMA, SHARED_METER, Noticed
 from stream.model.rules import Rules
+from stream.model.terms import Ranges, shared_minutes
+from stream.model.verdicts import Verdicts
 
 # The window runs from the start of the newest closed period, which is up to this far back.
 WINDOW_SLACK_MONTHS = 3
@@ -50,6 +52,8 @@ class Listing(Struct, gc=False):
     meter: str
     account: str
     days: tuple[int, int] | None
+    service: Ranges | None = None
+    """When the account is billed for it. Format 1 did not say."""
 
 
 class _Listed(Struct, gc=False):
@@ -57,6 +61,7 @@ class _Listed(Struct, gc=False):
     home: int
     first_day: int
     end_day: int
+    service: Ranges
 
 
 class _MeterHolders(Holders):
@@ -75,7 +80,7 @@ class Meters:
         )
         self._window_months = rules.correction_months
         self.holders = _MeterHolders()
-        self.days = Days(stored, rows.METER_DAY, self.holders)
+        self.days = Days(stored, rows.METER_DAY, self.holders, "meter")
         self.reports: dict[str, MeterStatus] = {}
         """Of meters that have begun or ceased to wait for an account, or wait with more."""
         for names, heads in stored.scan_in_parts(rows.METER, MeterHead):
@@ -84,36 +89,38 @@ class Meters:
             found = iter(homes(objects([one for head in heads for one in head.accounts])).tolist())
             self.holders.listed[slots] = objects(
                 [
-                    tuple(_listed(one, next(found), days) for one, days in head.accounts.items())
+                    tuple(
+                        _listed(one, next(found), days, head.service.get(one))
+                        for one, days in head.accounts.items()
+                    )
                     or 0
                     for head in heads
                 ]
             )
         for runs, _ in self.days.journal.replay():
-            self.days.take(runs, {})
+            self.days.take(runs, Verdicts())
 
-    def admit(self, runs: Runs, slots: Column, faults: Faults) -> Column:
+    def admit(self, runs: Runs, slots: Column, verdicts: Verdicts) -> Column:
         """Which runs are within the correction window and the room for unknown meters."""
         holders, days = self.holders, days_of(runs.start)
         unlisted = ~holders.listed[slots].astype(bool)
         admitted = self._parking.admit(
-            "meter", runs, unlisted, holders.parked_intervals[slots], faults
+            "meter", runs, unlisted, holders.parked_intervals[slots], verdicts
         )
         for at in (admitted & self._may_be_behind(slots, days)).nonzero()[0].tolist():
-            if (day := int(days[at])) < (first_day := self._window_start_day(slots[at])):
-                faults.setdefault(int(runs.message[at]), []).append(
-                    behind_window(day, first_day, "meter")
-                )
+            if (day := int(days[at])) < (first_day := self.window_start_day(slots[at])):
+                verdicts.refuse(runs.message[at], behind_window(day, first_day, "meter"))
                 admitted[at] = False
         return admitted
 
-    def take(self, runs: Runs, faults: Faults) -> tuple[Runs, Column]:
+    def take(self, runs: Runs, verdicts: Verdicts) -> tuple[Runs, Column]:
         """Returns the changes for accounts, which they name, and the partition of each."""
         holders, end_day = self.holders, self.holders.end_day[runs.holder]
-        standing = self.days.take(runs, faults)
+        standing = self.days.take(runs, verdicts)
+        report_overlapped(self.days, standing, verdicts)
         moved = distinct(runs.holder[holders.end_day[runs.holder] > end_day])
         for slot in moved[self._may_be_behind(moved, holders.first_day[moved])].tolist():
-            first_kept = self._window_start_day(slot)
+            first_kept = self.window_start_day(slot)
             self._registers.drop(
                 OF_METER + holders.name[slot], int(holders.first_day[slot]), first_kept
             )
@@ -141,7 +148,7 @@ class Meters:
         for listing, slot, home in zip(listings, slots, homes, strict=True):
             listed = [one for one in holders.listed[slot] or () if one.account != listing.account]
             if listing.days:
-                listed.append(_listed(listing.account, home, listing.days))
+                listed.append(_listed(listing.account, home, listing.days, listing.service))
                 wanted += [(slot, listed[-1])] * bool(holders.end_day[slot])
             holders.listed[slot] = tuple(listed) or 0
             holders.to_save.add(slot)
@@ -154,6 +161,29 @@ class Meters:
                 np.array([slot for slot, _ in wanted]), [one for _, one in wanted]
             )
 
+    def shared(self, listings: list[Listing]) -> Iterator[Noticed]:
+        """Once these are taken, their meters that are on two accounts at once."""
+        for meter, account in {one.meter: one.account for one in listings if one.days}.items():
+            listed = self.holders.listed[self.holders.slots[meter]] or ()
+            for own, other in permutations(listed, 2) if len(listed) > 1 else ():
+                minute = min(shared_minutes(own.service, other.service), default=None)
+                if own.account == account and minute is not None:
+                    text = shared_meter(meter, account, other.account, minute)
+                    yield Noticed(SHARED_METER, text, account, meter)
+
+    def expect(self, name: str, today: int) -> int:
+        """The slot of a meter that is named by a withdrawal. An unknown one waits."""
+        holders, slot = self.holders, self.holders.slots.get(name, 0)
+        if not holders.listed[slot]:
+            if cause := self._parking.refusal("meter", 1, not holders.parked_intervals[slot]):
+                raise EventError(cause)
+            slots = holders.find_or_add(objects([name]))
+            if not holders.end_day[slot := int(slots[0])]:
+                holders.cover(slots, np.array([today]))
+            self._parking.add(holders, slots, np.ones_like(slots))
+            self._report(slot)
+        return slot
+
     def save(self, now_s: int) -> None:
         holders = self.holders
         slots, holdings = self.days.save(now_s)
@@ -162,7 +192,9 @@ class Meters:
         )
         for holding, name, listed, parked in zip(holdings, *columns, strict=True):
             accounts = {one.account: (one.first_day, one.end_day) for one in listed or ()}
-            self._stored.changed[rows.METER + name.encode()] = MeterHead(holding, accounts, parked)
+            service = {one.account: one.service for one in listed or ()}
+            head = MeterHead(holding, accounts, parked, service)
+            self._stored.changed[rows.METER + name.encode()] = head
 
     def _report(self, slot: int) -> None:
         holders, name = self.holders, self.holders.name[slot]
@@ -177,13 +209,9 @@ class Meters:
             places, day_rows = (
                 one[first : first + DAYS_A_RESEND] for one in (all_places, all_rows)
             )
-            found = days.read(day_rows, 0, WHOLE_DAY_MINUTES)
-            runs = run_starts(found.track, found.rank, found.cell - np.arange(len(found.cell)))
-            day, length = found.place[runs], run_ends(runs, len(found.cell)) - runs
-            start = day_starts(days.day[day_rows])[day] + found.offset[runs]
-            source = (slots[places[day]], days.tracks.label[found.track[runs]], start)
-            rest = (length > 0, np.full(len(runs), NO_MESSAGE), length, found.value)
-            stored = Runs(*source, found.minutes[runs], found.rank[runs], *rest)
+            # With its gaps, since the account may have a copy from before they were made.
+            found = days.read(day_rows, 0, WHOLE_DAY_MINUTES, gaps=True)
+            stored, day = days.runs_of(day_rows, found)
             yield self._addressed(stored, [listed[place] for place in places[day].tolist()])
 
     def _addressed(self, runs: Runs, listed: list[_Listed]) -> tuple[Runs, Column]:
@@ -193,7 +221,7 @@ class Meters:
                 object if name == "account" else np.int64,
                 len(listed),
             )
-            for name in _Listed.__struct_fields__
+            for name in ("account", "home", "first_day", "end_day")
         )
         days, derived = days_of(runs.start), np.ones(len(listed), bool)
         changes = runs._replace(
@@ -208,13 +236,12 @@ class Meters:
         surely_kept = SHORTEST_MONTH_DAYS * (self._window_months + WINDOW_SLACK_MONTHS)
         return np.asarray(days < self.holders.end_day[slots] - surely_kept)
 
-    def _window_start_day(self, slot: int) -> int:
+    def window_start_day(self, slot: int) -> int:
         # A meter with no account keeps everything: none of it has been billed.
-        if self._window_months is None or not self.holders.listed[slot]:
+        end_day = int(self.holders.end_day[slot])
+        if self._window_months is None or not (end_day and self.holders.listed[slot]):
             return 0
-        return add_months(
-            int(self.holders.end_day[slot]), -self._window_months - WINDOW_SLACK_MONTHS
-        )
+        return add_months(end_day, -self._window_months - WINDOW_SLACK_MONTHS)
 
 
 def behind_window(day: int, first_day: int, whose: str) -> str:
@@ -224,8 +251,15 @@ def behind_window(day: int, first_day: int, whose: str) -> str:
     )
 
 
-def _listed(account: str, home: int, days: tuple[int, int]) -> _Listed:
-    return _Listed(account, home, _shared(days[0]), _shared(days[1]))
+def _listed(account: str, home: int, days: tuple[int, int], service: Ranges | None) -> _Listed:
+    if service is None:
+        service = ((day_start(days[0]), day_start(days[1])),)
+    return _Listed(account, home, _shared(days[0]), _shared(days[1]), _shared_ranges(service))
+
+
+@lru_cache(maxsize=1 << 14)
+def _shared_ranges(service: Ranges) -> Ranges:
+    return service
 
 
 @cache

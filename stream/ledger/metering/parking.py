@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from stream.ledger.metering.runs import Faults, Runs
+from stream.ledger.metering.runs import Runs
 from stream.ledger.storage.dated import Holders
 from stream.model.columns import Column
 from stream.model.limits import MAX_PARKED_IDS
+from stream.model.verdicts import Verdicts
 
 
 class Parking:
@@ -22,7 +23,7 @@ class Parking:
         return None
 
     def admit(
-        self, what: str, runs: Runs, unknown: Column, parked: Column, faults: Faults
+        self, what: str, runs: Runs, unknown: Column, parked: Column, verdicts: Verdicts
     ) -> Column:
         """Which runs there is room for, in order. `parked` is what each one's holder has."""
         admitted, intervals, ids = np.ones(len(unknown), bool), 0, set[str]()
@@ -30,7 +31,7 @@ class Parking:
             name, length = runs.holder[at], int(runs.length[at])
             is_new = not parked[at] and name not in ids
             if cause := self.refusal(what, intervals + length, len(ids) + 1 if is_new else 0):
-                faults.setdefault(int(runs.message[at]), []).append(cause)
+                verdicts.refuse(runs.message[at], cause)
                 admitted[at] = False
             else:
                 intervals += length

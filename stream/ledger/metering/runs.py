@@ -9,12 +9,12 @@ from stream.ledger.storage.shapes import Label, PackedRuns
 from stream.model.columns import Column, day_starts, days_of, objects, offsets, ranges
 
 GAP = -1
+CLEARED = -2
+"""The value "missing", which makes a gap of what was there."""
 NO_MESSAGE = -1
 
 Run = tuple[str, Label, int, int, int, Sequence[int | None], int]
 """Holder, label, start, length, rank, values and message."""
-Faults = dict[int, list[str]]
-"""By message, why all or part of it was refused."""
 
 _PACKED_TYPES = ("<i4", "u1", "<u8", "<i4", "<i8")
 

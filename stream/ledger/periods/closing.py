@@ -2,22 +2,32 @@
 
 import numpy as np
 
-from stream.ledger.periods import publishing
+from stream.ledger.periods import publishing, sizes
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.retention import drop_old_state
 from stream.ledger.periods.review import Review, accruals_of, examine, rating_of
+from stream.ledger.periods.schedule import UNKNOWN
 from stream.ledger.rating import charges
 from stream.ledger.records import printer
 from stream.ledger.records.shapes import CLOSED, HELD, VOID, Charge
 from stream.ledger.storage.shapes import Bill
+from stream.model.calendar import day_text
+from stream.model.exact import units_text
+from stream.model.output import REVISED, Noticed
 
 
 def review_due(portfolio: Portfolio, slots: list[int]) -> None:
     """Review the accounts' queued periods, oldest first, since one can set a later one's tag."""
     customers = list(map(portfolio.customer, slots))
+    amended: dict[Customer, list[Review]] = {
+        one: [] for one in customers if "account" in portfolio.causes.get(one.slot, {}).values()
+    }
     while reviews := [one for customer in customers for one in _next_reviews(portfolio, customer)]:
-        examine(portfolio, reviews)
+        rows = portfolio.period_rows([(one.customer, one.start_day) for one in reviews]).tolist()
+        for review, row in zip(reviews, rows, strict=True):
+            sizes.pass_on(portfolio, review.customer, review.span, row, review.reason)
+        examine(portfolio, reviews, np.array(rows))
         billed = [one for one in reviews if one.status == CLOSED]
         rating = rating_of(portfolio, billed, exactly=True) if billed else None
         if rating:
@@ -26,9 +36,12 @@ def review_due(portfolio: Portfolio, slots: list[int]) -> None:
                 [one.warnings for one in billed],
             )
             for review, draft in zip(billed, charges.drafts(rating, names, warnings), strict=True):
+                charges.add_checks(*draft, review.checks)
                 _issue(portfolio, review, *draft)
         for review in reviews:
             _file(portfolio, review)
+            if review.adjustment_cents is not None and review.customer in amended:
+                amended[review.customer].append(review)
         unbilled = [one for one in reviews if one.status != CLOSED]
         records = accruals_of(portfolio, billed, rating) + accruals_of(portfolio, unbilled)
         publishing.publish(portfolio, np.array([one.row for one in billed + unbilled]), records)
@@ -37,6 +50,20 @@ def review_due(portfolio: Portfolio, slots: list[int]) -> None:
         portfolio.causes.pop(customer.slot, None)
         drop_old_state(portfolio, customer)
     portfolio.accounts.to_save.update(slots)
+    for revised in filter(None, amended.values()):
+        portfolio.give_notice(_revised_by_terms(revised))
+
+
+def _revised_by_terms(revised: list[Review]) -> Noticed:
+    name, starts = revised[0].customer.name, {one.start_day for one in revised}
+    cents = sum(one.adjustment_cents or 0 for one in revised)
+    periods = f"{len(starts)} closed {'period' if len(starts) == 1 else 'periods'}"
+    text = (
+        f"new terms for account {name} revised {periods}, from {day_text(min(starts))}, by "
+        f"{'-' if cents < 0 else '+'}${units_text(abs(cents), 2)} in all. If they were meant for "
+        "later periods only, send the old terms with --replace, and the new with `effective`"
+    )
+    return Noticed(REVISED, text, name)
 
 
 def _next_reviews(portfolio: Portfolio, customer: Customer) -> list[Review]:
@@ -56,7 +83,10 @@ def _next_reviews(portfolio: Portfolio, customer: Customer) -> list[Review]:
 
 
 def _issue(portfolio: Portfolio, review: Review, record: Charge, bill: Bill) -> None:
-    if charges.issue(record, bill, portfolio.periods.bill[review.row] or None, review.reason):
+    before = portfolio.periods.bill[review.row] or None
+    if charges.issue(record, bill, before, review.reason):
+        if before and before.digest:
+            review.adjustment_cents = bill.total_cents - before.total_cents
         portfolio.periods.bill[review.row] = bill
         portfolio.out.charges.append((record.account.encode(), printer.encode(record)))
 
@@ -66,7 +96,7 @@ def _file(portfolio: Portfolio, review: Review) -> None:
     periods, row, status, at_s = portfolio.periods, review.row, review.status, review.estimate_at_s
     customer, day, span, bill = review.customer, review.start_day, review.span, periods.bill[row]
     history, end_day = customer.history, int(periods.end_day[row])
-    if status != CLOSED and bill and (span is None or bill.end_day != end_day):
+    if status != CLOSED and bill and (not span or span.terms is UNKNOWN or bill.end_day != end_day):
         _issue(portfolio, review, *charges.void_draft(customer.name, day, bill.end_day))
     before = (len(history.awaiting_deadline), len(history.held), history.newest_billed_day)
     (history.awaiting_deadline.discard if at_s is None else history.awaiting_deadline.add)(day)

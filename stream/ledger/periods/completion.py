@@ -1,11 +1,13 @@
 """Whether a period's quantities are final, and what they are once gaps are estimated."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from stream.ledger.metering.estimation import Estimate, Metered, estimate_gaps
+from stream.ledger.metering.estimation import Estimate, Metered, Slots, estimate_gaps
 from stream.ledger.metering.intervals import Intervals, countable
 from stream.ledger.periods import publishing
 from stream.ledger.periods.counting import Counter
@@ -13,9 +15,9 @@ from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.schedule import Span
 from stream.model.calendar import day_of, day_start, minute_text, months_of
-from stream.model.columns import day_starts, days_of, integers
+from stream.model.columns import Column, day_starts, days_of, integers
 from stream.model.errors import MissingInputError
-from stream.model.events import Usage
+from stream.model.events import MeterUse, Usage
 from stream.model.exact import Exact, rounded, text, with_totals
 from stream.tariff.time_of_use import time_periods
 
@@ -67,15 +69,7 @@ def estimates(portfolio: Portfolio, customer: Customer, span: Span, row: int) ->
     day_rows = held.open_days(np.full(len(dates), customer.slot), dates)
     intervals = held.intervals(day_rows)
 
-    def outside(day: int) -> Metered:
-        # The period is to be reviewed if that day changes.
-        if day not in customer.history.edge_days:
-            customer.history.edge_days.append(day)
-            portfolio.save_history(customer)
-        date = np.array([day])
-        return Metered(date, held.intervals(held.open_days(np.array([customer.slot]), date)))
-
-    filled = estimate_gaps(Metered(dates, intervals), span.start_day, span.end_day, outside)
+    filled = list(_fill(portfolio, customer, span, day_rows, intervals))
     counter = Counter(portfolio, day_rows, np.full(len(dates), row), dates)
     cells = int(portfolio.periods.cell_count[row])
     added = Addition([0] * cells, [0] * cells)
@@ -90,9 +84,47 @@ def estimates(portfolio: Portfolio, customer: Customer, span: Span, row: int) ->
     _publish_filled_days(counter, intervals, filled)
     header = portfolio.header
     header.price_horizon_minute = max(header.price_horizon_minute, day_start(span.end_day))
-    first = minute_text(filled[0].start_minute)
-    added.warnings.append(f"estimated: {len(filled)} of the intervals, the first at {first}")
+    starts = {one.start_minute for one in filled}
+    first = minute_text(min(starts))
+    added.warnings.append(f"estimated: {len(starts)} of the intervals, the first at {first}")
     return added
+
+
+def _fill(
+    portfolio: Portfolio, customer: Customer, span: Span, day_rows: Column, intervals: Intervals
+) -> Iterator[Estimate]:
+    """Where several meters are in service at once, each one's gaps come from its own values."""
+    held, edges = portfolio.days, (span.start_day, span.end_day)
+    dates, nothing = np.arange(*edges), intervals.at(slice(0))
+
+    def outside(meter: str | None, day: int) -> Metered:
+        # The period is to be reviewed if that day changes.
+        if day not in customer.history.edge_days:
+            customer.history.edge_days.append(day)
+            portfolio.save_history(customer)
+        rows = held.open_days(np.array([customer.slot]), date := np.array([day]))
+        found = held.by_meter(rows).get(meter, nothing) if meter else held.intervals(rows)
+        return Metered(date, found.at(found.whole))
+
+    def serving(uses: Sequence[MeterUse]) -> Column:
+        minutes = np.array([(one.start_minute, one.end_minute) for one in uses], np.int64)
+        return Slots.count(*edges, *minutes.reshape(-1, 2).T)
+
+    def held_by(metered: Metered) -> Column:
+        return np.asarray(Slots.count(*edges, metered.starts, metered.ends) > 0)
+
+    whole, uses = Metered(dates, intervals.at(intervals.whole)), span.terms.meters
+    missing = ~held_by(whole)
+    if len(uses) > 1 and serving(uses).max() > 1 and (by_meter := held.by_meter(day_rows)):
+        each = {use.meter: Metered(dates, by_meter.get(use.meter, nothing)) for use in uses}
+        # Meters' values that lost to an overlapping reading of the account leave it the gap.
+        lost = np.any(list(map(held_by, each.values())), 0) & ~held_by(Metered(dates, intervals))
+        for meter, own in each.items():
+            in_service = serving([one for one in uses if one.meter == meter]) > 0
+            needed = Slots(*edges, missing & in_service & ~lost)
+            yield from estimate_gaps(own, needed, partial(outside, meter), f" for meter {meter}")
+        missing &= (serving(uses) == 0) | lost
+    yield from estimate_gaps(whole, Slots(*edges, missing), partial(outside, None))
 
 
 def usage_total(span: Span, usage: Usage, weightless: tuple[int, ...], is_split: bool) -> Addition:
@@ -129,10 +161,14 @@ def _publish_filled_days(counter: Counter, metered: Intervals, filled: list[Esti
     )
     wanted = np.bincount(ours.place, minlength=len(counter.day)) > 0
     if len(places := publishing.wanting_hours(counter, wanted)):
-        both = Intervals(
-            *map(np.concatenate, zip(metered.at(wanted[metered.place]), ours, strict=True))
+        both = Intervals.joined(metered.at(wanted[metered.place]), ours)
+        both = both.at(both.in_order())
+        # One meter's estimate and another's value make one interval.
+        firsts = both.outermost()
+        days_filled = both.at(firsts)._replace(
+            place=places.searchsorted(both.place[firsts]),
+            micro_kwh=np.add.reduceat(both.micro_kwh, firsts),
+            rank=np.minimum.reduceat(both.rank, firsts),
         )
-        both = both.at(np.lexsort((both.offset, both.place)))
-        publishing.publish_days(
-            counter, places, both._replace(place=places.searchsorted(both.place))
-        )
+        demand = metered.demand_micro_kw(counter.demand_minutes)[places]
+        publishing.publish_days(counter, places, days_filled, demand)

@@ -143,10 +143,19 @@ class Counter:
                 change.at(target, rows, sums)
 
         add(intervals.micro_kwh, (periods.cells.micro_kwh, cell))
-        add(intervals.minutes, (periods.covered_minutes, period), (days.covered_minutes, day))
+        minutes = intervals.minutes
+        if intervals.partial is not None:
+            minutes = minutes * intervals.whole
+            add(intervals.partial, (periods.partial_intervals, period))
+        add(minutes, (periods.covered_minutes, period), (days.covered_minutes, day))
         change.at(periods.intervals, period, run_ends(starts, len(hour)) - starts)
-        if (estimated := is_estimated(intervals.rank)).any():
-            add(intervals.micro_kwh * estimated, (periods.estimated_kwh, period))
+        if is_estimated(intervals.rank).any():
+            add(intervals.estimated_micro_kwh, (periods.estimated_kwh, period))
+        if not intervals.micro_kwh.all():
+            add(minutes * (intervals.micro_kwh == 0), (periods.zero_minutes, period))
+        if intervals.minutes.max() > self.demand_minutes.min():
+            coarse = intervals.minutes > self.demand_minutes[intervals.place]
+            add(intervals.minutes * coarse, (periods.coarse_minutes, period))
         if self._unpriced.any():
             add(self._unpriced.take(hour), (periods.unpriced, period), (days.unpriced, day))
         if self._price.any():

@@ -1,16 +1,24 @@
 """An account's terms, usage totals and list of periods. It is in memory only while worked on."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Literal
 
+from msgspec import Struct
+
+from stream.ledger.metering import withdrawals
+from stream.ledger.metering.meters import Listing
 from stream.ledger.periods import usages
 from stream.ledger.periods.schedule import Schedule, Span
 from stream.ledger.storage.rows import encode
 from stream.ledger.storage.shapes import History
-from stream.model.calendar import add_months, day_of
+from stream.model.calendar import add_months, day_of, day_start, day_text
 from stream.model.errors import EventError
-from stream.model.events import Account, Usage
-from stream.model.limits import MAX_ACCOUNT_ENTRIES, MAX_TERMS_BYTES, MAX_VALUES_A_VERSION
-from stream.model.ranking import TOO_MANY_VALUES, admit
+from stream.model.events import TERMS, USAGE, Account, Usage, Withdrawal
+from stream.model.limits import MAX_ACCOUNT_ENTRIES, MAX_TERMS_BYTES
+from stream.model.passed_over import PassedOver, differences
+from stream.model.ranking import Verdict, admit, rank
+from stream.model.terms import as_served, effective_day, meter_service
 
 MAX_USAGES_KEPT = 2_000
 
@@ -19,6 +27,8 @@ class Customer:
     def __init__(self, slot: int, name: str, history: History) -> None:
         self.slot, self.name, self.history = slot, name, history
         self.schedule = self.present_schedule()
+        self.changes = 0
+        """Counts the events that it has kept, even those that lose."""
         self._most_bytes = 0
         """At least the size of the history, once that has been measured."""
 
@@ -47,52 +57,113 @@ class Customer:
             return history.floor_day
         return max(history.floor_day, add_months(history.newest_billed_day, -correction_months))
 
-    def listed_days(self) -> dict[str, tuple[int, int]]:
-        """For each meter in any of its terms, the days from its first use to its last."""
+    def listings(self) -> dict[str, Listing]:
+        """For each meter in any of its terms, with the days from its first use to its last."""
         listed: dict[str, tuple[int, int]] = {}
-        for use in (use for seen in self.history.terms for use in seen[-1].meters):
+        sets = [seen[-1] for seen in self.history.terms]
+        for use in (use for terms in sets for use in terms.meters):
             first, end = day_of(use.start_minute), day_of(use.end_minute - 1) + 1
             known = listed.get(use.meter, (first, end))
             listed[use.meter] = min(first, known[0]), max(end, known[1])
-        return listed
+        service = meter_service(as_served(sets)) if listed else {}
+        return {one: Listing(one, self.name, listed[one], service.get(one, ())) for one in listed}
 
-    def admit_terms(self, terms: Account) -> bool:
-        """False for a repeat or a loser."""
-        sets = self.history.terms
+    def admit(self, event: Account | Usage | Withdrawal) -> bool | PassedOver:
+        """True if it now stands, and False if it says what already does."""
+        if isinstance(event, Withdrawal):
+            return self._withdraw(event)
+        return self._admit_terms(event) if isinstance(event, Account) else self._admit_usage(event)
+
+    def _admit_terms(self, terms: Account) -> bool | PassedOver:
+        history = self.history
+        sets = history.terms + history.withdrawn_terms
         seen = next((one for one in sets if one[-1].effective_day == terms.effective_day), [])
         if not seen and len(sets) >= MAX_ACCOUNT_ENTRIES:
             raise EventError(f"the account already has {MAX_ACCOUNT_ENTRIES} sets of terms")
         if sets and terms not in seen:
             self._check_size()
-        if not admit(seen, seen[-1].version if seen else 0, terms, terms.version):
-            return False
-        self.history.terms = [one for one in sets if one is not seen] + [seen]
-        self._grow(terms)
+        floor = self._withdrawn_rank(TERMS, terms)
+        seen_rank, sent_rank = _rank_of(seen[-1]) if seen else 0, _rank_of(terms)
+        if sent_rank < floor or admit(seen, seen_rank, terms, sent_rank) is not Verdict.STANDS:
+            stands = any(one is seen for one in history.terms)
+            return self._passed_over(terms, seen[-1] if stands else None, floor)
+        history.terms = [one for one in history.terms if one is not seen] + [seen]
+        history.withdrawn_terms = [one for one in history.withdrawn_terms if one is not seen]
+        self._keep(terms)
         return True
 
-    def admit_usage(self, usage: Usage) -> bool:
-        """False for a repeat."""
-        start_day, end_day = usages.days_of(usage)
-        same_days = [
+    def _admit_usage(self, usage: Usage) -> bool | PassedOver:
+        """One that loses to another is kept, since it stands if that is withdrawn."""
+        history, sent_rank, floor = (
+            self.history,
+            _rank_of(usage),
+            self._withdrawn_rank(USAGE, usage),
+        )
+        rivals = usages.overlapping(history.usages, usage)
+        gone = usages.overlapping(history.withdrawn_usages, usage)
+        alike = [
             one
-            for one in self.history.usages
-            if one.start_day == start_day and one.end_day == end_day
+            for one in gone + rivals
+            if usages.days_of(one) == usages.days_of(usage) and _rank_of(one) == sent_rank
         ]
-        if usage in same_days:
-            return False
-        self._check_size()
-        if (
-            list(map(usages.rank_of, same_days)).count(usages.rank_of(usage))
-            >= MAX_VALUES_A_VERSION
-        ):
-            raise EventError(TOO_MANY_VALUES)
-        if len(self.history.usages) >= MAX_USAGES_KEPT:
-            raise EventError(f"the account already has {MAX_USAGES_KEPT:,} usage events")
-        self.history.usages.append(usage)
-        self._grow(usage)
-        return True
+        seen = list(alike)
+        is_new = sent_rank >= floor and admit(seen, sent_rank, usage, sent_rank) is Verdict.STANDS
+        if is_new:
+            self._check_size()
+            if len(history.usages) + len(history.withdrawn_usages) >= MAX_USAGES_KEPT:
+                raise EventError(f"the account already has {MAX_USAGES_KEPT:,} usage events")
+            for earlier in (one for one in alike if one not in seen):
+                (history.withdrawn_usages if earlier in gone else history.usages).remove(earlier)
+            history.usages.append(seen[-1])
+            self._keep(usage)
+        if is_new and sent_rank >= max(map(_rank_of, rivals), default=0):
+            return True
+        standing = usages.overlapping(usages.standing_usages(history.usages), usage)
+        return self._passed_over(usage, standing[0] if standing else None, floor) or is_new
 
-    def _grow(self, event: Account | Usage) -> None:
+    def _withdraw(self, event: Withdrawal) -> bool | PassedOver:
+        history, withdrawn = self.history, withdrawals.record(event)
+        self._check_size()
+        is_new = withdrawals.admit(history.withdrawals.setdefault(event.what, []), withdrawn)
+        if is_new:
+            self._keep(withdrawn)
+
+        def is_named(one: Account | Usage) -> bool:
+            return bool(withdrawals.holding([withdrawn], *_minutes_of(one)))
+
+        def goes(one: Account | Usage) -> bool:
+            return is_new and is_named(one) and _rank_of(one) <= withdrawn.rank
+
+        left: Sequence[Account | Usage]
+        if event.what == TERMS:
+            history.withdrawn_terms += [seen for seen in history.terms if goes(seen[-1])]
+            history.terms = [seen for seen in history.terms if not goes(seen[-1])]
+            left = [seen[-1] for seen in history.terms]
+        else:
+            history.withdrawn_usages += filter(goes, history.usages)
+            left = history.usages = [one for one in history.usages if not goes(one)]
+        if standing := max(filter(is_named, left), key=_rank_of, default=None):
+            sent = f"the withdrawal of {event.what} for account {self.name}"
+            ranks = withdrawn.rank, _rank_of(standing)
+            return PassedOver(sent, _described(standing), *ranks, self.name)
+        return is_new
+
+    def _withdrawn_rank(self, what: str, event: Account | Usage) -> int:
+        if not (earlier := self.history.withdrawals.get(what)):
+            return 0
+        return withdrawals.highest_rank(withdrawals.holding(earlier, *_minutes_of(event)))
+
+    def _passed_over(
+        self, sent: Account | Usage, standing: Account | Usage | None, withdrawn_rank: int
+    ) -> Literal[False] | PassedOver:
+        unlike = differences(standing, sent) if standing else None
+        if unlike == "":
+            return False
+        ranks = _rank_of(sent), max(withdrawn_rank, _rank_of(standing) if standing else 0)
+        return PassedOver(f"{_described(sent)} for account {self.name}", unlike, *ranks, self.name)
+
+    def _keep(self, event: Struct) -> None:
+        self.changes += 1
         if self._most_bytes:
             self._most_bytes += len(encode(event)) + 3
 
@@ -104,3 +175,20 @@ class Customer:
             raise EventError(
                 f"the account's terms and usage already take {MAX_TERMS_BYTES:,} bytes"
             )
+
+
+def _rank_of(event: Account | Usage) -> int:
+    return usages.rank_of(event) if isinstance(event, Usage) else int(rank(event.version))
+
+
+def _minutes_of(event: Account | Usage) -> tuple[int, int]:
+    """What a withdrawal must hold, to name it."""
+    if isinstance(event, Usage):
+        return day_start(event.start_day), day_start(event.end_day)
+    return day_start(effective_day(event)), day_start(effective_day(event) + 1)
+
+
+def _described(event: Account | Usage) -> str:
+    if isinstance(event, Usage):
+        return f"the usage total from {day_text(event.start_day)} to {day_text(event.end_day)}"
+    return f"the set of terms effective {day_text(effective_day(event))}"

@@ -22,6 +22,7 @@ def publish_empty_periods(portfolio: Portfolio, customer: Customer) -> int:
     """Publish what has changed in the list, and return when it may next change."""
     schedule = customer.schedule
     if not customer.history.terms:
+        _publish_changes(portfolio, customer, {})
         return NEVER_S
     today = day_of(portfolio.caught_up_s // 60)
     end_day, next_s = today + 1, NEVER_S

@@ -4,25 +4,28 @@ import numpy as np
 
 from stream.ledger.metering.days import WHOLE_DAY_MINUTES
 from stream.ledger.metering.meters import behind_window
-from stream.ledger.metering.runs import Faults, Runs
+from stream.ledger.metering.overlaps import report_overlapped
+from stream.ledger.metering.runs import Runs
 from stream.ledger.periods import publishing
 from stream.ledger.periods.counting import Counter
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
+from stream.ledger.periods.rescheduling import leave_format_1
 from stream.ledger.periods.schedule import Span
 from stream.ledger.storage.dated import DAY_BITS
 from stream.model.columns import Column, day_starts, days_of, distinct
+from stream.model.verdicts import Verdicts
 
 
-def admit(portfolio: Portfolio, runs: Runs, slots: Column, faults: Faults) -> Column:
+def admit(portfolio: Portfolio, runs: Runs, slots: Column, verdicts: Verdicts) -> Column:
     """Which runs start within the correction window, and have room if their account is unknown."""
     accounts, days = portfolio.accounts, days_of(runs.start)
     inside = days >= accounts.window_start_day[slots]
     for at in (~inside).nonzero()[0].tolist():
         cause = behind_window(int(days[at]), int(accounts.window_start_day[slots[at]]), "account")
-        faults.setdefault(int(runs.message[at]), [cause])
+        verdicts.faults.setdefault(int(runs.message[at]), [cause])
     unknown, parked = inside & ~accounts.has_terms[slots], accounts.parked_intervals[slots]
-    return np.asarray(inside & portfolio.parking.admit("account", runs, unknown, parked, faults))
+    return np.asarray(inside & portfolio.parking.admit("account", runs, unknown, parked, verdicts))
 
 
 def park(portfolio: Portfolio, runs: Runs) -> None:
@@ -30,10 +33,11 @@ def park(portfolio: Portfolio, runs: Runs) -> None:
         portfolio.parking.add(portfolio.accounts, waiting.holder, waiting.length)
 
 
-def take(portfolio: Portfolio, runs: Runs, faults: Faults) -> None:
+def take(portfolio: Portfolio, runs: Runs, verdicts: Verdicts) -> None:
     runs, days = runs.by_day()
     inside = days >= portfolio.accounts.window_start_day[runs.holder]
-    standing, counter = _count(portfolio, runs.where(inside), days[inside], faults)
+    standing, counter = _count(portfolio, runs.where(inside), days[inside], verdicts)
+    report_overlapped(portfolio.days, standing, verdicts)
     park(portfolio, standing)
     publishing.publish_whole_days(counter)
     periods, rows = portfolio.periods, distinct(counter.period_rows)
@@ -52,7 +56,7 @@ def replay(portfolio: Portfolio) -> None:
     for runs, heard_s in portfolio.days.journal.replay():
         if runs:
             days = days_of(runs.start)
-            _, counter = _count(portfolio, runs, days, {}, with_load=False)
+            _, counter = _count(portfolio, runs, days, Verdicts(), with_load=False)
             publishing.publish_whole_days(counter, aloud=False)
             rows = _periods_of(portfolio, runs.holder, days)
             np.maximum.at(periods.heard_s, rows[rows > 0], heard_s[rows > 0])
@@ -62,9 +66,10 @@ def replay(portfolio: Portfolio) -> None:
 
 
 def _count(
-    portfolio: Portfolio, runs: Runs, days: Column, faults: Faults, *, with_load: bool = True
+    portfolio: Portfolio, runs: Runs, days: Column, verdicts: Verdicts, *, with_load: bool = True
 ) -> tuple[Runs, Counter]:
     """Returns the values that now stand, and the counter of their days."""
+    leave_format_1(portfolio, runs.holder)
     held = portfolio.days
     run_rows = held.open_days(runs.holder, days, create=True)
     rows, place = np.unique(run_rows, return_inverse=True)
@@ -73,7 +78,7 @@ def _count(
     np.minimum.at(from_offset, place, offset // 60 * 60)
     np.maximum.at(to_offset, place, -((offset + runs.length * runs.minutes) // -60) * 60)
     before = held.intervals(rows, from_offset, to_offset)
-    standing = held.offer(runs, run_rows, faults)
+    standing = held.offer(runs, run_rows, verdicts)
 
     changed = np.ones(len(rows), bool)
     if standing is not runs:
@@ -96,8 +101,10 @@ def _count(
     counter.change(before, after, from_offset, to_offset)
     # Format 1 did not keep a day's covered minutes.
     if len(stale := counter.day_rows[held.covered_minutes[counter.day_rows] < 0]):
-        whole = held.intervals(stale)
-        held.covered_minutes[stale] = np.bincount(whole.place, whole.minutes, len(stale))
+        found = held.intervals(stale)
+        held.covered_minutes[stale] = np.bincount(
+            found.place, found.minutes * found.whole, len(stale)
+        )
     return standing, counter
 
 
@@ -116,6 +123,9 @@ def _periods_of(portfolio: Portfolio, slots: Column, days: Column) -> Column:
             if slot != last_slot or span is None or not span.start_day <= day < span.end_day:
                 customer = portfolio.customer(slot)
                 last_slot, span = slot, customer.schedule.span_at(day)
+                if span and span.usage:
+                    # Its bill is to say that the total displaces these.
+                    portfolio.queue_review(slot, span.start_day, "reading")
             if span and not span.usage and (slot, span.start_day) not in numbers:
                 spans.append((customer, span))
                 numbers[slot, span.start_day] = len(spans)

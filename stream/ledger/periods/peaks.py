@@ -12,7 +12,6 @@ from stream.model.calendar import day_of, minute_text
 from stream.model.columns import day_starts, days_of
 from stream.model.errors import MissingInputError
 from stream.model.events import Account
-from stream.model.ranking import is_estimated
 from stream.tariff.rge_hourly_2017 import has_metered_tag
 
 Facts = dict[tuple[int, int], PeakFacts]
@@ -67,7 +66,7 @@ def _find_tags(portfolio: Portfolio, unknown: list[tuple[Customer, PeakFacts]]) 
     days = days_of(minutes)
     offset = minutes - day_starts(days)
     hour = portfolio.days.intervals(portfolio.days.open_days(slots, days), offset, offset + 60)
-    hour = hour.at(~is_estimated(hour.rank))
+    hour = hour.at(hour.actual)
     micro_kwh = np.zeros(len(slots), object)
     np.add.at(micro_kwh, hour.place, hour.micro_kwh.astype(object))
     for place in (np.bincount(hour.place, hour.minutes) == 60).nonzero()[0].tolist():

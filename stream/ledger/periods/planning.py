@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from stream.ledger.periods import peaks
+from stream.ledger.periods import peaks, sizes
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
-from stream.ledger.periods.schedule import UNKNOWN, Span
+from stream.ledger.periods.schedule import UNKNOWN, Span, capability_years
 from stream.ledger.periods.sums import Plan
 from stream.ledger.rating.supplies import Case
 from stream.ledger.records.printer import encode
 from stream.ledger.records.shapes import Tag
-from stream.model.calendar import capability_year, day_start, day_text, months_of
+from stream.model.calendar import day_start, day_text
 from stream.model.columns import Column
 from stream.model.errors import MissingInputError
 from stream.model.events import RECHARGE_NY, Allocation
@@ -30,29 +30,29 @@ def plan(portfolio: Portfolio, period_rows: Column) -> None:
     pairs = list(zip(customers, spans, strict=True))
     wanted = [(one, minute) for one, span in pairs for minute in _peaks_needed(portfolio, span)]
     facts = peaks.peak_facts(portfolio, wanted)
-    periods.adopt(rows, [_plan(portfolio, customer.slot, span, facts) for customer, span in pairs])
+    periods.adopt(rows, [_plan(portfolio, customer, span, facts) for customer, span in pairs])
 
 
 def _peaks_needed(portfolio: Portfolio, span: Span) -> Iterator[int]:
     """The system peaks for which the account's own readings must be looked at."""
     terms = span.terms
-    for year in _capability_years(span):
+    for year in capability_years(span):
         lacks_tag = "tag_kw" in RATES[terms.rate].needs and year not in dict(terms.micro_ucap_kw)
         lacks_demand = terms.nypa and year not in dict(terms.micro_peak_period_kw)
         if (lacks_tag or lacks_demand) and (peak := portfolio.market.system_peak(year - 1)):
             yield peak.start_minute
 
 
-def _plan(portfolio: Portfolio, slot: int, span: Span, facts: peaks.Facts) -> Plan:
+def _plan(portfolio: Portfolio, customer: Customer, span: Span, facts: peaks.Facts) -> Plan:
     terms, market, needs = span.terms, portfolio.market, RATES[span.terms.rate].needs
     waiting = ["account"] if terms is UNKNOWN else []
     if span.provisional:
         waiting.append(f"read_date: none closes the period from {day_text(span.start_day)}")
     last, served = _allocations(span) if terms.nypa else (None, [])
     months, has_ratios, tag_waits = [], [], []
-    for year in _capability_years(span):
+    for year in (years := capability_years(span)):
         peak = market.system_peak(year - 1) if facts else None
-        own = facts.get((slot, peak.start_minute)) if peak else None
+        own = facts.get((customer.slot, peak.start_minute)) if peak else None
         tag, source, tag_wait, demand = 0, None, None, 0
         has_ratio: bool | None = bool(last and last.program == RECHARGE_NY)
         try:
@@ -85,7 +85,9 @@ def _plan(portfolio: Portfolio, slot: int, span: Span, facts: peaks.Facts) -> Pl
     sheet = portfolio.sheets.sheet_of(case)
     last_tag = encode(Tag(micro_text(tag, 3), source) if source else None)
     allocated = last.micro_kw if last else 0
-    return Plan(sheet, micro_loss_factor(terms), last_tag, allocated, served, months)
+    given = max((kw for year, kw in terms.micro_ucap_kw if year in years), default=0)
+    yardsticks = given, sizes.size_before(portfolio, customer, span)
+    return Plan(sheet, micro_loss_factor(terms), last_tag, allocated, *yardsticks, served, months)
 
 
 def _allocations(span: Span) -> tuple[Allocation | None, list[tuple[int, int]]]:
@@ -100,8 +102,3 @@ def _allocations(span: Span) -> tuple[Allocation | None, list[tuple[int, int]]]:
         hours[in_force[0]] = (end - start) // 60
     last = max(in_force, key=lambda one: one.start_minute, default=None)
     return last, [(one.micro_kw, hours[one]) for one in in_force]
-
-
-def _capability_years(span: Span) -> list[int]:
-    """Of each month."""
-    return [capability_year(month) for month, _, _ in months_of(span.start_day, span.end_day)]

@@ -10,6 +10,7 @@ from stream.ledger.metering.parking import Parking
 from stream.ledger.metering.registers import Registers
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.load import ZoneLoads
+from stream.ledger.periods.notices import Notices
 from stream.ledger.periods.schedule import Span
 from stream.ledger.periods.sums import CountedDays, Periods
 from stream.ledger.rating.sheets import Sheets
@@ -21,8 +22,9 @@ from stream.ledger.storage.shapes import AccountHead, Header, History
 from stream.ledger.storage.tables import column
 from stream.model.calendar import day_start
 from stream.model.columns import Column, objects
+from stream.model.errors import EventError
 from stream.model.events import MeterUse
-from stream.model.output import Changes, Store
+from stream.model.output import Changes, Noticed, Store
 from stream.model.rules import Rules
 
 NEVER_S = 10**11
@@ -46,6 +48,7 @@ class Accounts(Holders):
     window_start_day = column()
     last_edge_day = column()
     held_periods = column()
+    counted_by_format_1 = column(bool)
 
 
 class Portfolio:
@@ -63,7 +66,7 @@ class Portfolio:
         self.accounts = Accounts()
         self.days = CountedDays(stored, self.accounts, self._meters_on)
         self.periods = Periods(stored, self.accounts)
-        self.out = Changes()
+        self.out, self.notices = Changes(), Notices(self.header)
         self.now_s = 0
         self.caught_up_s = 0
         """Every message sent before this time has been applied. Deadlines go by it."""
@@ -88,6 +91,23 @@ class Portfolio:
     def add_customer(self, name: str) -> Customer:
         slot = self.accounts.slots.get(name) or int(self.accounts.find_or_add(objects([name]))[0])
         return self.customer(slot)
+
+    def expect(self, name: str) -> Customer:
+        """The account that an event names. Raises EventError if it is unknown and cannot wait."""
+        accounts, slot = self.accounts, self.accounts.slots.get(name, 0)
+        is_new = not accounts.parked_intervals[slot]
+        if not accounts.has_terms[slot] and (cause := self.parking.refusal("account", 1, is_new)):
+            raise EventError(cause)
+        return self.add_customer(name)
+
+    def park_unless_known(self, customer: Customer) -> None:
+        """After an event of it has been kept."""
+        parked = int(self.accounts.parked_intervals[customer.slot])
+        self.parking.set(self.accounts, customer.slot, 0 if customer.history.terms else parked + 1)
+
+    def give_notice(self, notice: Noticed) -> None:
+        if self.notices.has_room(notice.kind, self.now_s):
+            self.notices.given.append(notice)
 
     def save_history(self, customer: Customer) -> None:
         self.stored.changed[rows.HISTORY + customer.name.encode()] = customer.history
@@ -214,6 +234,7 @@ class Portfolio:
         accounts.has_terms[slot] = bool(history.terms)
         accounts.window_start_day[slot] = customer.window_start_day(self.rules.correction_months)
         accounts.last_edge_day[slot] = max(history.edge_days, default=0)
+        accounts.counted_by_format_1[slot] = history.counted_by_format_1
         accounts.held_periods[slot] = customer.held_periods()
 
     def _fitted(self, period_rows: Column) -> Column:
@@ -221,7 +242,7 @@ class Portfolio:
         return period_rows
 
     def _meters_on(self, slot: int, day: int) -> tuple[MeterUse, ...]:
-        return self.customer(slot).schedule.terms_near(day).meters
+        return self.customer(slot).schedule.meters_on(day)
 
 
 def _columns(places: Sequence[Place]) -> tuple[Column, Column]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from stream.ledger.metering.intervals import Intervals
+from stream.ledger.periods import checks
 from stream.ledger.periods.counting import Counter
 from stream.ledger.periods.planning import plan
 from stream.ledger.periods.portfolio import Portfolio
@@ -15,14 +16,8 @@ from stream.ledger.records.shapes import HELD, OPEN, Block, Hours
 from stream.model.calendar import day_text, minute_text
 from stream.model.columns import Column, day_starts, lists, objects, run_ends, run_starts
 from stream.model.events import DAY_AHEAD
-from stream.model.exact import micro_text
 from stream.model.output import SCHEMA
 from stream.model.ranking import is_estimated
-
-# A spike is over 2.8 times the period's third-highest interval, as in California's VEE rules.
-SPIKE_TENTHS = 28
-SPIKE_LOWEST_MICRO_KW = 10_000_000
-SPIKE_FEWEST_INTERVALS = 12
 
 _STATUSES = objects(printer.encode_each([OPEN, HELD]))
 _QUALITIES = np.array(["estimate", "actual", "sender_estimate"], object)
@@ -40,8 +35,8 @@ def publish_running(portfolio: Portfolio, rows: Column) -> None:
     ended_s = portfolio.now_s - int(portfolio.rules.deadline_hours * 3600)
     status = _STATUSES[(day_starts(periods.end_day[rows]) * 60 <= ended_s).astype(int)].tolist()
     warnings = [printer.encode(())] * len(rows)
-    for place, spikes in spike_warnings(portfolio, rows).items():
-        warnings[place] = printer.encode(spikes)
+    for place, warned in checks.while_running(portfolio, rows).items():
+        warnings[place] = printer.encode(warned)
     told = progress(portfolio, rows, status, waiting_for, warnings)
     publish(portfolio, rows, accruals(Rating(sheets, periods.determinants(rows)), told))
 
@@ -58,6 +53,7 @@ def progress(
         portfolio.accounts.name[periods.holder[rows]].tolist(),
         np.array([bill and bill.revision for bill in periods.bill[rows].tolist()]),
         periods.minutes(rows) - periods.covered_minutes[rows],
+        periods.partial_intervals[rows],
         periods.latest_minute[rows],
         periods.latest_minutes[rows],
         periods.latest_kwh[rows],
@@ -77,21 +73,6 @@ def price_wait(zone: str, intervals: int) -> str:
     return f"price: {zone} day-ahead, for {intervals} of the intervals"
 
 
-def spike_warnings(portfolio: Portfolio, rows: Column) -> dict[int, list[str]]:
-    """By place, for those of the periods that have any."""
-    periods, warnings = portfolio.periods, dict[int, list[str]]()
-    micro_kw = periods.peak_micro_kw[rows]
-    limit = np.maximum(micro_kw[:, -1] * SPIKE_TENTHS // 10, SPIKE_LOWEST_MICRO_KW)
-    checked = periods.intervals[rows] >= SPIKE_FEWEST_INTERVALS
-    for place, order in np.argwhere((micro_kw > limit[:, None]) & checked[:, None]).tolist():
-        start = minute_text(int(periods.peak_minute[rows[place], order]))
-        spike, third = (micro_text(int(micro_kw[place, at]), 3) for at in (order, -1))
-        warning = f"spike: the interval at {start} averages {spike} kW, and "
-        warning += f"the period's third highest {third} kW"
-        warnings.setdefault(place, []).append(warning)
-    return warnings
-
-
 def wanting_hours(counter: Counter, wanted: Column) -> Column:
     """Those of the wanted days that anyone is to see."""
     portfolio, slots = counter.portfolio, counter.slots
@@ -109,13 +90,14 @@ def publish_whole_days(counter: Counter, *, aloud: bool = True) -> None:
         days.dirty[rows[places]] |= ~days.published[rows[places]]
         days.published[rows[places]] = True
         if aloud:
-            publish_days(counter, places, days.intervals(rows[places]))
+            intervals = days.intervals(rows[places])
+            demand = intervals.demand_micro_kw(counter.demand_minutes[places])
+            publish_days(counter, places, intervals, demand)
 
 
-def publish_days(counter: Counter, places: Column, intervals: Intervals) -> None:
-    """Some of a counter's days. An interval of rank 0 is an estimate of ours."""
+def publish_days(counter: Counter, places: Column, intervals: Intervals, demand: Column) -> None:
+    """Some of a counter's days. An interval of rank 0 holds an estimate of ours."""
     portfolio, metered = counter.portfolio, intervals.rank > 0
-    demand = intervals.at(metered).demand_micro_kw(counter.demand_minutes[places])
     quality = metered * (1 + is_estimated(intervals.rank))
     skipped = intervals.offset - intervals.minutes.cumsum()
     firsts = run_starts(intervals.place, intervals.minutes, quality, skipped)

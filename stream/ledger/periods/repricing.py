@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream.ledger.market.market import scope
-from stream.ledger.periods import publishing
+from stream.ledger.periods import publishing, retention
 from stream.ledger.periods.counting import Counter
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
@@ -14,8 +14,25 @@ from stream.model.events import DAY_AHEAD, FORWARD
 from stream.tariff.rates import RATES
 
 
-def apply_changes(portfolio: Portfolio, slots: list[int], changes: MarketChanges) -> None:
+def sweep(portfolio: Portfolio, slots: list[int], changes: MarketChanges) -> None:
+    """Apply changes, and say which periods they come too late for."""
+    apply_changes(portfolio, slots, changes)
     first_day = 0 if changes.profile_classes else min(map(min, changes.days.values()))
+    for customer in map(portfolio.customer, slots):
+        if first_day < customer.history.floor_day:
+            causes = {
+                span.start_day: (span, cause)
+                for span in retention.dropped_spans(customer, customer.schedule, first_day)
+                if (cause := _price_cause(span, changes) or _other_cause(span, changes))
+            }
+            if causes:
+                spans, kinds = zip(*causes.values(), strict=True)
+                retention.note_unrevised(portfolio, customer, f"a new {kinds[0]} event", spans)
+
+
+def apply_changes(portfolio: Portfolio, slots: list[int], changes: MarketChanges) -> None:
+    any_day = changes.profile_classes or changes.adder_classes
+    first_day = 0 if any_day else min(map(min, changes.days.values()))
     touched: list[tuple[Customer, Span]] = []
     for customer in map(portfolio.customer, slots):
         for span in filter(None, map(customer.span_from, reversed(customer.history.periods))):
@@ -27,6 +44,8 @@ def apply_changes(portfolio: Portfolio, slots: list[int], changes: MarketChanges
     for (customer, span), has_new_cost in zip(touched, repriced.tolist(), strict=True):
         if cause := "price" if has_new_cost else _other_cause(span, changes):
             portfolio.call_review(customer.slot, span.start_day, cause)
+        elif span.terms.service_class in changes.adder_classes:
+            portfolio.call_review(customer.slot, span.start_day, "adders")
 
 
 def _reprice(
@@ -62,6 +81,11 @@ def _reprice(
 def _days_within(span: Span, changes: MarketChanges, kind: str, name: str) -> set[int]:
     days = changes.days.get(scope(kind, name))
     return days.intersection(range(span.start_day, span.end_day)) if days else set()
+
+
+def _price_cause(span: Span, changes: MarketChanges) -> str | None:
+    priced = "cost_usd" in RATES[span.terms.rate].needs
+    return "price" if priced and _days_within(span, changes, DAY_AHEAD, span.terms.zone) else None
 
 
 def _other_cause(span: Span, changes: MarketChanges) -> str | None:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from stream.ledger.periods import completion, publishing
+from stream.ledger.periods import checks, completion, publishing
 from stream.ledger.periods.completion import Addition
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.empty_periods import no_data
@@ -18,7 +18,7 @@ from stream.ledger.rating.rating import Rating
 from stream.ledger.records.printer import encode_each
 from stream.ledger.records.shapes import CLOSED, HELD, OPEN, VOID
 from stream.model.calendar import day_start
-from stream.model.columns import objects
+from stream.model.columns import Column, objects
 from stream.model.errors import MissingInputError
 from stream.tariff.time_of_use import time_periods
 
@@ -37,17 +37,26 @@ class Review:
     estimate_at_s: int | None = None
     waiting_for: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    checks: Sequence[str] = ()
+    """The warnings that format 1 did not give, which are kept out of a record's digest."""
+    adjustment_cents: int | None = None
+    """If it has revised a bill."""
 
 
-def examine(portfolio: Portfolio, reviews: list[Review]) -> None:
-    """Fill in reviews of distinct periods."""
-    rows = portfolio.period_rows([(one.customer, one.start_day) for one in reviews])
+def examine(portfolio: Portfolio, reviews: list[Review], rows: Column) -> None:
+    """Fill in reviews of distinct periods, which have those rows."""
     plan(portfolio, rows[[one.span is not None for one in reviews]])
-    spikes = publishing.spike_warnings(portfolio, rows)
+    spikes, final_checks = checks.spikes(portfolio, rows), checks.FinalChecks(portfolio)
+    demand_micro_kw = portfolio.periods.demand_micro_kw[rows]
     for place, (review, row) in enumerate(zip(reviews, rows.tolist(), strict=True)):
         review.row, review.warnings = row, spikes.get(place, ())
-        if review.span:
-            _examine(portfolio, review, review.span)
+        if span := review.span:
+            if _examine(portfolio, review, span):
+                review.checks = list(final_checks(review.customer, span, row))
+            if span.usage:
+                demand_micro_kw[place] = span.usage.micro_demand_kw or 0
+    for place, warning in checks.scales(portfolio, rows, demand_micro_kw).items():
+        reviews[place].checks = [warning, *reviews[place].checks]
 
 
 def rating_of(portfolio: Portfolio, reviews: list[Review], *, exactly: bool = False) -> Rating:
@@ -77,7 +86,8 @@ def accruals_of(
     printed: Iterator[bytes] = iter(())
     if figured:
         rows = np.array([one.row for one in figured])
-        said = zip(*((one.status, one.waiting_for, one.warnings) for one in figured), strict=True)
+        each = ((one.status, one.waiting_for, [*one.warnings, *one.checks]) for one in figured)
+        said = zip(*each, strict=True)
         progress = publishing.progress(portfolio, rows, *(encode_each(list(one)) for one in said))
         progress.missing_minutes[periods.counting[rows] == 0] = 0
         printed = accruals(rating or rating_of(portfolio, figured), progress)
@@ -95,11 +105,12 @@ def accruals_of(
     return [next(printed) if one.has_figures else bare(one) for one in reviews]
 
 
-def _examine(portfolio: Portfolio, review: Review, span: Span) -> None:
+def _examine(portfolio: Portfolio, review: Review, span: Span) -> bool:
+    """Returns whether its quantities are final."""
     periods, sheets, row = portfolio.periods, portfolio.sheets, review.row
     sheet, bill = periods.sheet[row], periods.bill[row]
     waiting: list[str] = []
-    how = "complete"
+    how = ""
     try:
         how = _complete(portfolio, review, span)
     except MissingInputError as missing:
@@ -123,6 +134,7 @@ def _examine(portfolio: Portfolio, review: Review, span: Span) -> None:
         running = review.estimate_at_s is not None or span.terms is UNKNOWN
         in_time = portfolio.now_s < portfolio.deadline_s(span.end_day)
         review.status = OPEN if running and in_time and not billed else HELD
+    return bool(how) and span.terms is not UNKNOWN
 
 
 def _complete(portfolio: Portfolio, review: Review, span: Span) -> str:

@@ -2,24 +2,21 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 from operator import attrgetter, itemgetter
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from stream.model.calendar import FOREVER_DAY, add_months, day_in_month, month_of
-from stream.model.events import HOURLY, Account, Usage
-from stream.model.limits import MAX_PERIOD_DAYS
+from stream.ledger.periods.cycles import cycle_of, measure_days, with_later_reads
+from stream.model.calendar import FOREVER_DAY, capability_year, months_of
+from stream.model.events import HOURLY, Account, MeterUse, Usage
+from stream.model.terms import as_served, effective_day, switched
 
 UNKNOWN = Account(account="", rate="", start_day=1, end_day=FOREVER_DAY, zone="")
 """Stands in until the account arrives, so that its readings accrue by calendar month."""
 
-PROVISIONAL_DAYS = 31
-SHORTEST_CYCLE_DAYS = 25
-LONGEST_LAST_CYCLE_DAYS = 62
-
-_START_DAY, _FIRST = attrgetter("start_day"), itemgetter(0)
+_START_DAY, _END_DAY, _FIRST = attrgetter("start_day"), attrgetter("end_day"), itemgetter(0)
 
 
 class Span(Struct, frozen=True, gc=False):
@@ -29,7 +26,7 @@ class Span(Struct, frozen=True, gc=False):
     end_day: int
     terms: Account
     cycle_days: int
-    """Length of the cycle before it was clipped."""
+    """Those that pay one month's capacity: as a rule, the cycle's before it was clipped."""
     provisional: bool = False
     """Outside the known read dates: it accrues and cannot close."""
     usage: Usage | None = None
@@ -44,31 +41,33 @@ class Span(Struct, frozen=True, gc=False):
         return (*dates, terms.rate, terms.zone, terms.demand_minutes, terms.tou, terms.meters)
 
 
-def effective_day(terms: Account) -> int:
-    return terms.effective_day or terms.start_day
+def capability_years(span: Span) -> list[int]:
+    """Of each month."""
+    return [capability_year(month) for month, _, _ in months_of(span.start_day, span.end_day)]
 
 
 class Schedule:
     """`terms` and `usages` are those that stand, the latter in order. `floor_day` ends the past."""
 
-    __slots__ = ("_floor_day", "_segments", "_terms", "_usages")
+    __slots__ = ("_floor_day", "_segments", "_usages", "terms")
 
     def __init__(self, terms: Sequence[Account], usages: Sequence[Usage], floor_day: int) -> None:
-        self._terms = sorted(terms, key=lambda one: (effective_day(one), one.version)) or [UNKNOWN]
-        self._floor_day = floor_day
-        self._segments = tuple(_segments(self._terms))
-        self._usages = usages
+        self.terms = with_later_reads(as_served(terms)) if len(terms) > 1 else [*terms] or [UNKNOWN]
+        self._floor_day, self._usages = floor_day, usages
+        self._segments = tuple(_segments(self.terms, usages, floor_day))
 
     @property
     def first_day(self) -> int:
         """The start of the first period that is still open to change."""
         return self._next_start(0)
 
-    def terms_near(self, day: int) -> Account:
-        """The terms of a day, even one outside service."""
-        if span := self.span_at(day):
-            return span.terms
-        return self._latest_terms(day) or self._terms[0]
+    def meters_on(self, day: int) -> tuple[MeterUse, ...]:
+        """Even on a day outside service."""
+        return self.terms[self._in_effect(day)].meters
+
+    def behind_floor(self, first_day: int) -> Iterator[Span]:
+        """The periods from a day on that have been dropped, as these terms would lay them."""
+        return Schedule(self.terms, (), 0).spans(first_day, self._floor_day)
 
     def span_at(self, day: int) -> Span | None:
         if day < self._floor_day:
@@ -83,9 +82,10 @@ class Schedule:
         if not later or day >= self._segments[later - 1][1]:
             return None
         segment_first, segment_end, terms = self._segments[later - 1]
-        cycle_first, cycle_end, provisional = _cycle(terms, day)
+        cycle_first, cycle_end, provisional = cycle_of(terms, day, segment_first)
         first, end = max(first, segment_first, cycle_first), min(end, segment_end, cycle_end)
-        return Span(first, end, terms, cycle_end - cycle_first, provisional)
+        days = measure_days(cycle_first, cycle_end)
+        return Span(first, end, self._over(terms, first, end), days, provisional)
 
     def spans(self, first_day: int, end_day: int) -> Iterator[Span]:
         """Every period that touches a range of days."""
@@ -109,7 +109,7 @@ class Schedule:
 
     def days_unlike(self, other: "Schedule") -> range:
         """Periods that touch none of these days are the same in both."""
-        if self._terms != other._terms:
+        if (self.terms, self._segments) != (other.terms, other._segments):
             return range(FOREVER_DAY)
         own, others = (
             dict(zip(map(id, one._usages), one._usages, strict=True)) for one in (self, other)
@@ -126,70 +126,59 @@ class Schedule:
         usage = islice(self.usage_spans(day + 1), 1)
         return min([*map(_FIRST, segment), *map(_START_DAY, usage), FOREVER_DAY])
 
-    def _latest_terms(self, day: int) -> Account | None:
-        later = bisect_right(self._terms, day, key=effective_day)
-        return self._terms[later - 1] if later else None
+    def _in_effect(self, day: int) -> int:
+        """The place of the latest terms that have taken effect, or else of the first."""
+        return max(bisect_right(self.terms, day, key=effective_day) - 1, 0)
+
+    def _over(self, terms: Account, first_day: int, end_day: int) -> Account:
+        """A period's terms, with the meters and allocations of each of its days."""
+        if len(self.terms) == 1:
+            return terms
+        sets = self.terms[self._in_effect(first_day) : self._in_effect(end_day - 1) + 1]
+        meters, nypa = switched(sets, lambda one: one.meters), switched(sets, lambda one: one.nypa)
+        return replace(terms, meters=meters, nypa=nypa)
 
     def _usage_span(self, place: int) -> Span | None:
-        usage = self._usages[place]
         # Reading: a total cannot be split, so one that straddles `start` or `end` is billed
         # whole, with a warning. The hourly rate cannot price a total, and keeps its cycle.
-        terms = self._latest_terms(usage.start_day) or self._latest_terms(usage.end_day - 1)
-        if terms is None or terms.rate == HOURLY or usage.start_day < self._floor_day:
+        usage = self._usages[place]
+        first, end, own = (
+            usage.start_day,
+            usage.end_day,
+            self.terms[self._in_effect(usage.start_day)],
+        )
+        choices = chain([(own.start_day, own.end_day, own)], self._segments)
+        terms = next((one for start, stop, one in choices if start < end and first < stop), None)
+        if terms is None or terms.rate == HOURLY or first < self._floor_day:
             return None
-        if usage.end_day <= terms.start_day or usage.start_day >= terms.end_day:
-            return None
-        days = usage.end_day - usage.start_day
-        return Span(usage.start_day, usage.end_day, terms, days, usage=usage)
+        return Span(first, end, self._over(terms, first, end), end - first, usage=usage)
 
 
-def _segments(ordered: list[Account]) -> Iterator[tuple[int, int, Account]]:
-    """The days under each set of terms. New terms wait for the next period to start."""
-    cursor = 0
-    for position, terms in enumerate(ordered):
-        first, end = max(cursor, terms.start_day), terms.end_day
-        if first < effective_day(terms):
-            first = _boundary_from(terms, effective_day(terms))
-        if position + 1 < len(ordered):
-            successor = ordered[position + 1]
-            successor_day = effective_day(successor)
-            # Reading: a customer who leaves is billed to that day, even under the earlier terms.
-            end = min(end, max(successor.end_day, successor_day))
-            end = min(end, _boundary_from(terms, successor_day) if successor_day > first else first)
-        if first < end:
-            yield first, end, terms
-            cursor = end
+def _segments(
+    sets: list[Account], usages: Sequence[Usage], floor_day: int
+) -> Iterator[tuple[int, int, Account]]:
+    """The days under each set of terms. New terms wait for the next period to start.
 
-
-def _boundary_from(terms: Account, day: int) -> int:
-    first, end, provisional = _cycle(terms, day)
-    return day if first == day or provisional else end
-
-
-def _cycle(terms: Account, day: int) -> tuple[int, int, bool]:
-    """The unclipped cycle that holds a day, and whether it is provisional."""
-    reads = terms.read_days
-    if not reads:
-        return _monthly_cycle(terms.cycle_day, day)
-    # Reading: `start` stands as the read date before the first, and a near `end` as the last.
-    position = bisect_right(reads, day)
-    first = reads[position - 1] if position else terms.start_day
-    if position < len(reads):
-        end, longest = reads[position], MAX_PERIOD_DAYS
-    else:
-        end, longest = terms.end_day, LONGEST_LAST_CYCLE_DAYS
-    if end - first < SHORTEST_CYCLE_DAYS and position in (0, len(reads)):
-        # A stub is part of a month-long cycle, so that it does not pay a whole month's capacity.
-        first, end = (first, add_months(first, 1)) if position else (add_months(end, -1), end)
-    if end - first <= longest:
-        return first, end, False
-    first += (day - first) // PROVISIONAL_DAYS * PROVISIONAL_DAYS
-    return first, min(end, first + PROVISIONAL_DAYS), True
-
-
-@lru_cache(maxsize=1 << 14)
-def _monthly_cycle(cycle_day: int, day: int) -> tuple[int, int, bool]:
-    month = month_of(day)
-    if day < day_in_month(month, cycle_day):
-        month -= 1
-    return day_in_month(month, cycle_day), day_in_month(month + 1, cycle_day), False
+    Reading: days that the terms in effect do not serve go to the latest earlier terms that do, or
+    else to the first later ones. So no day of service is skipped.
+    """
+    if len(sets) == 1:
+        yield sets[0].start_day, sets[0].end_day, sets[0]
+        return
+    day, sets = 0, [one for one in sets if one.start_day < one.end_day]
+    while sets := [one for one in sets if day < one.end_day]:
+        day = max(day, min(one.start_day for one in sets))
+        serving = [at for at, one in enumerate(sets) if one.start_day <= day]
+        place = max((at for at in serving if effective_day(sets[at]) <= day), default=serving[0])
+        terms, end = sets[place], sets[place].end_day
+        takeovers = [max(effective_day(one), one.start_day) for one in sets[place + 1 :]]
+        if takeovers:
+            first, last, provisional = cycle_of(terms, takeover := min(takeovers), day)
+            end = min(end, takeover if first == takeover or provisional else last)
+            # A period also starts where a usage total ends, as the floor may be all that says.
+            starts = chain([floor_day], map(_END_DAY, usages) if terms.rate != HOURLY else ())
+            end = min([end, *(start for start in starts if start >= takeover)])
+        if day < effective_day(terms):
+            end = min([end, *(one.start_day for one in sets[:place])])
+        yield day, end, terms
+        day = end

@@ -45,6 +45,8 @@ class Plan(NamedTuple):
     tag: bytes
     """Of the last month, as an accrual prints it."""
     allocation_micro_kw: int
+    given_tag_micro_kw: int
+    last_size_micro_kw: int
     served: list[tuple[int, int]]
     """Each allocation's micro-kW and hours."""
     months: list[tuple[int, str | None, int]]
@@ -108,12 +110,16 @@ class Periods(Dated[Period]):
     latest_minute = column()
     latest_minutes = column()
     latest_kwh = column()
+    partial_intervals = column()
+    zero_minutes = column()
+    coarse_minutes = column()
     heard_s = column()
     """When a reading last changed it."""
     watched = column(bool)
     """Any change needs a review: it has been billed, closed by name, or held."""
     estimated = column(bool)
     bill = column(object)
+    passed_on_micro_kw = column()
 
     # The rest is not stored. First, what follows from the account's terms.
     key = column(object)
@@ -128,6 +134,9 @@ class Periods(Dated[Period]):
     allocation_micro_kw = column()
     first_allocation = column()
     allocation_count = column()
+    given_tag_micro_kw = column()
+    last_size_micro_kw = column()
+    """Of the period before it: see `checks.py`."""
     settled = column(bool)
     """Billed or void, and so not worth keeping open."""
 
@@ -169,7 +178,8 @@ class Periods(Dated[Period]):
         self.sheet[rows], self.dirty[rows] = 0, True
 
     def adopt(self, rows: Column, plans: list[Plan]) -> None:
-        sheet, loss, tag, allocated, served, months = zip(*plans, strict=True)
+        sheet, loss, tag, allocated, given, last_size, served, months = zip(*plans, strict=True)
+        self.given_tag_micro_kw[rows], self.last_size_micro_kw[rows] = given, last_size
         self.sheet[rows], self.micro_loss_factor[rows] = sheet, loss
         self.tag[rows], self.allocation_micro_kw[rows] = objects(tag), allocated
 
@@ -234,7 +244,7 @@ class Periods(Dated[Period]):
         for name in _SUMS:
             target = getattr(self, name)
             target[rows] = np.array(list(map(attrgetter(name), sums)), target.dtype)
-        for name in ("end_day", "heard_s", "watched", "estimated"):
+        for name in ("end_day", "heard_s", "watched", "estimated", "passed_on_micro_kw"):
             getattr(self, name)[rows] = list(map(attrgetter(name), stored))
         self.bill[rows] = objects([period.bill or 0 for period in stored])
 
@@ -247,6 +257,5 @@ class Periods(Dated[Period]):
         sums = map(Sums, *by_cell, *(getattr(self, name)[rows].tolist() for name in _SUMS))
         days = (one[rows].tolist() for one in (self.day, self.end_day))
         rest = (one[rows].tolist() for one in (self.heard_s, self.watched, self.estimated))
-        return list(
-            map(Period, *days, sums, *rest, [one or None for one in self.bill[rows].tolist()])
-        )
+        bills = [one or None for one in self.bill[rows].tolist()]
+        return list(map(Period, *days, sums, *rest, bills, self.passed_on_micro_kw[rows].tolist()))

@@ -4,9 +4,11 @@ import msgspec
 
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
+from stream.ledger.periods.rescheduling import leave_format_1
 from stream.ledger.periods.review import Review, accruals_of, examine
 from stream.ledger.periods.schedule import Span
 from stream.ledger.records.shapes import CLOSED, OPEN, Totals
+from stream.model.columns import objects
 
 _typed = msgspec.json.Decoder(Totals).decode
 
@@ -16,8 +18,9 @@ def newest_span(customer: Customer) -> Span | None:
 
 
 def newest_totals(portfolio: Portfolio, accounts: list[str]) -> dict[str, Totals]:
-    reviews = []
-    for slot in filter(None, map(portfolio.accounts.slots.get, dict.fromkeys(accounts))):
+    slots, reviews = portfolio.accounts.find(objects(list(dict.fromkeys(accounts)))), []
+    leave_format_1(portfolio, slots)
+    for slot in filter(None, slots.tolist()):
         customer = portfolio.customer(slot)
         if span := newest_span(customer):
             reviews.append(Review(customer, span.start_day, span, ""))
@@ -25,7 +28,7 @@ def newest_totals(portfolio: Portfolio, accounts: list[str]) -> dict[str, Totals
         return {}
     rows = portfolio.period_rows([(one.customer, one.start_day) for one in reviews])
     estimated, published = portfolio.periods.estimated[rows], len(portfolio.out.hours)
-    examine(portfolio, reviews)
+    examine(portfolio, reviews, rows)
     # Estimating is for the review that closes a period to record and publish.
     portfolio.periods.estimated[rows] = estimated
     del portfolio.out.hours[published:]

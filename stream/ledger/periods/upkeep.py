@@ -7,6 +7,7 @@ import numpy as np
 from stream.ledger.periods import closing, repricing
 from stream.ledger.periods.empty_periods import publish_empty_periods
 from stream.ledger.periods.portfolio import NEVER_S, SETTLING_S, Portfolio
+from stream.ledger.periods.rescheduling import leave_format_1
 
 ACCOUNTS_A_FINISHING_STEP = 1000
 
@@ -117,7 +118,7 @@ class Upkeep:
             self._unswept = sorted(left, reverse=True)
         names, self._unswept[-most:] = self._unswept[-most:], []
         slots = [portfolio.accounts.slots[name] for name in reversed(names)]
-        self._visit(slots, lambda some: repricing.apply_changes(portfolio, some, changes))
+        self._visit(slots, lambda some: repricing.sweep(portfolio, some, changes))
         if self._unswept:
             header.swept_through = names[0]
         else:
@@ -129,5 +130,6 @@ class Upkeep:
         for lot in (*lots, [slot for slot in slots if names[slot] not in self.suspects]):
             if lot := [slot for slot in lot if names[slot] not in self.skipped]:
                 self.in_hand = [names[slot] for slot in lot]
+                leave_format_1(self._portfolio, np.array(lot))
                 work(lot)
                 self.in_hand = []

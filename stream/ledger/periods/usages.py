@@ -33,6 +33,11 @@ def standing_usages(seen: list[Usage]) -> list[Usage]:
     return winners
 
 
+def overlapping(seen: list[Usage], usage: Usage) -> list[Usage]:
+    start_day, end_day = days_of(usage)
+    return [one for one in seen if one.end_day > start_day and one.start_day < end_day]
+
+
 def days_of(usage: Usage) -> Days:
     return usage.start_day, usage.end_day
 

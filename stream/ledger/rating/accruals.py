@@ -26,6 +26,7 @@ class Progress(NamedTuple):
     account: list[str]
     revision: Column
     missing_minutes: Column
+    partial_intervals: Column
     latest_minute: Column
     latest_minutes: Column
     latest_micro_kwh: Column
@@ -42,10 +43,11 @@ def accruals(rating: Rating, progress: Progress) -> Iterator[bytes]:
     kinds = _NO_PRICES * rating.lacks_prices + _NO_DEMAND * ~has_demand + _NO_LATEST * ~has_latest
     keys, chosen = np.unique(periods.sheet * _KINDS + kinds, return_inverse=True)
     has_total = (rating.line_count > 0) | ~sheets.waiting_for[periods.sheet].astype(bool)
-    expected = periods.intervals - -progress.missing_minutes // progress.latest_minutes
+    received = periods.intervals - progress.partial_intervals
+    expected = received - -progress.missing_minutes // progress.latest_minutes
     numbers = {
         "revision": (progress.revision, 0),
-        "received": (periods.intervals, 0),
+        "received": (received, 0),
         "expected": (expected, 0),
         "unpriced": (periods.unpriced, 0),
         "latest_minutes": (progress.latest_minutes[has_latest], 0),

@@ -108,9 +108,16 @@ def void_draft(account: str, start_day: int, end_day: int) -> tuple[Charge, Bill
     return record, Bill(0, end_day, 0, None)
 
 
+def add_checks(record: Charge, bill: Bill, warnings: Sequence[str]) -> None:
+    """Apart from the digest, so that no record of format 1 is revised only to gain them."""
+    bill.checks = printer.short_digest(warnings) if warnings else ""
+    record.warnings = [*record.warnings, *warnings]
+
+
 def issue(record: Charge, bill: Bill, before: Bill | None, reason: str) -> bool:
     """Make a draft the next revision. False if the one before already prints the same."""
-    if bill.digest == (before.digest if before else None):
+    same_checks = before is None or before.checks in (None, bill.checks)
+    if bill.digest == (before.digest if before else None) and same_checks:
         return False
     stem, bill.revision = (
         f"{record.account}/{record.period_start}",

@@ -34,6 +34,10 @@ def digest(figures: Charge) -> str:
     return blake2b(encode(figures)[1:-1], digest_size=16).hexdigest()
 
 
+def short_digest(value: object) -> str:
+    return blake2b(encode(value), digest_size=8).hexdigest()
+
+
 def thousandths(micro: Column) -> Column:
     """kWh or kW as they are printed, from millionths. Neither is ever negative."""
     return integers((micro + 500) // 1000)

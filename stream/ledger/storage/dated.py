@@ -32,6 +32,7 @@ class Holders(Table):
     unsaved_step = column()
     """The first journal entry that its stored rows lack, or 0."""
     parked_intervals = column()
+    withdrawals = column(object)
 
     def __init__(self) -> None:
         super().__init__()

@@ -10,9 +10,12 @@ from stream.ledger.storage import shapes
 from stream.ledger.storage.shapes import Label, Track
 from stream.model.calendar import day_of, day_start
 from stream.model.exact import with_totals
+from stream.model.ranking import Claim
 
 UNCOUNTED_MINUTES = -(10**6)
 """A day's covered minutes, which format 1 did not keep. They stay negative until counted."""
+UNKNOWN_MINUTES = 10**9
+"""A period's minutes of zeros, or of long intervals: so many that its days are looked at."""
 
 Series = list[Any]
 """Length, rank, values from midnight, and by place the (rank, values seen) that fit elsewhere."""
@@ -35,7 +38,7 @@ def series_cells(series: Series, label: Label, replaced: dict[int, Any]) -> Cell
         if seen and _rank(claim_rank) >= held_rank:
             track[offset // length] = (_rank(claim_rank), seen[-1])
             earlier = [held] if _rank(claim_rank) == held_rank else []
-            replaced[int(place)] = (_rank(claim_rank), earlier + seen)
+            replaced[int(place)] = (_rank(claim_rank), list(map(Claim, earlier + seen)))
     return cells
 
 
@@ -87,12 +90,14 @@ def _register_day(key: bytes, reads: dict[str, Any], refused: list[int]) -> shap
     cells: Cells = {}
     for minute, (rank, seen, minutes) in reads.items():
         offset = int(minute) - day_start(day)
-        seen = [[read, multiplier, dial or 0] for read, multiplier, dial in seen]
+        seen = [(read, multiplier, dial or 0) for read, multiplier, dial in seen]
         read, multiplier, dial = seen[-1]
         cells.setdefault(((multiplier, dial), minutes), {})[offset // minutes] = (_rank(rank), read)
         if len(seen) > 1:
-            replaced[offset] = (_rank(rank), seen)
-    return shapes.Day(day, _tracks(cells), None, replaced or None, set(refused) or None)
+            replaced[offset] = (_rank(rank), list(map(Claim, seen)))
+    # Where a correction was refused, the read before it stood.
+    absent = set(refused) - set(map(int, reads))
+    return shapes.Day(day, _tracks(cells), None, replaced or None, absent or None)
 
 
 def _period(_: bytes, day: int, end_day: int, sums: list[Any], *rest: Any) -> shapes.Period:
@@ -101,6 +106,7 @@ def _period(_: bytes, day: int, end_day: int, sums: list[Any], *rest: Any) -> sh
     periods = len(by_tou) or 1
     kw, minutes = zip(*[*peaks, (0, 0), (0, 0), (0, 0)][:3], strict=True)
     rest_of_sums: list[Any] = [*counts, list(kw), list(minutes), max(latest_minute, 0), *latest]
+    rest_of_sums += [0, UNKNOWN_MINUTES, UNKNOWN_MINUTES]
     converted = shapes.Sums(
         # No format-1 rate tells a month's time-of-use periods apart, so only the totals matter.
         with_totals(by_month, by_tou) if by_tou else by_month,
@@ -109,7 +115,8 @@ def _period(_: bytes, day: int, end_day: int, sums: list[Any], *rest: Any) -> sh
     )
     heard_s, watched, estimated, bill = rest
     bill = bill and shapes.Bill(*bill)
-    return shapes.Period(day, end_day, converted, heard_s, watched, estimated, bill)
+    size_micro_kw = min(max(converted.demand_micro_kw, 0), shapes.LARGEST_SIZE_MICRO_KW)
+    return shapes.Period(day, end_day, converted, heard_s, watched, estimated, bill, size_micro_kw)
 
 
 def _account(key: bytes, period: Any, today: Any, *rest: Any) -> shapes.AccountHead:
@@ -129,6 +136,22 @@ def _header(_: bytes, *fields: Any) -> shapes.Header:
     return msgspec.convert([shapes.FORMAT, *fields, end_day], shapes.Header, str_keys=True)
 
 
+def _history(_: bytes, *fields: Any) -> shapes.History:
+    history = msgspec.convert([shapes.FORMAT, *fields], shapes.History, str_keys=True)
+    sets = [seen[-1] for seen in history.terms]
+    history.counted_by_format_1 = len(sets) > 1 or any(len(one.meters) > 1 for one in sets)
+    return history
+
+
+def _price_day(_: bytes, prices: Any, versions: Any, replaced: Any) -> shapes.PriceDay:
+    seen = {int(at): list(map(Claim, [*old, prices[int(at)]])) for at, old in replaced.items()}
+    return shapes.PriceDay(prices, versions, seen)
+
+
+def _figure(_: bytes, seen: Any) -> shapes.FigureRow:
+    return msgspec.convert([shapes.FORMAT, seen], shapes.FigureRow, str_keys=True)
+
+
 _CONVERTERS: dict[bytes, Callable[..., Any]] = {
     b"d/": _day,
     b"e/": _meter_day,
@@ -137,4 +160,7 @@ _CONVERTERS: dict[bytes, Callable[..., Any]] = {
     b"w/": _account,
     b"m/": _meter,
     b"x/": _header,
+    b"f/": _history,
+    b"$/": _price_day,
+    b"c/": _figure,
 }

@@ -4,13 +4,14 @@ A row is a JSON array: the format version in which its layout last changed, then
 order. So a field may be added at the end, with a default, and none moved.
 """
 
-from typing import Any
-
 from msgspec import Struct
 
 from stream.model.events import Account, MarketFigure, Usage
+from stream.model.ranking import Claim, Texts
+from stream.model.terms import Ranges
 
 FORMAT = 2
+LARGEST_SIZE_MICRO_KW = 2**59
 
 Label = str | tuple[int, int] | None
 """Whose values a track holds: a meter's, a register's (multiplier, dial), or the holder's own."""
@@ -39,10 +40,21 @@ class Day(Stored):
     tracks: list[Track]
     counted: tuple[int, int, int, bool] | None = None
     """An account's: its cost, unpriced intervals and covered minutes, and if it is published."""
-    replaced: dict[int, tuple[int, list[Any]]] | None = None
+    replaced: dict[int, tuple[int, list[Claim]]] | None = None
     """By place in the day, a rank and the values seen at it, which only serve to tell repeats."""
     refused: set[int] | None = None
-    """The minutes of refused register reads."""
+    """The minutes of register reads that are out of line."""
+
+
+class Withdrawn(Part):
+    """A withdrawal is kept, to tell its repeats, and to outrank lower values that come later."""
+
+    start_minute: int
+    end_minute: int
+    rank: int
+    replace: Texts
+    meters: tuple[str, ...] = ()
+    """Those that the account listed at the time."""
 
 
 class Holding(Part):
@@ -54,6 +66,7 @@ class Holding(Part):
     """The journal's entries up to this one are already in the holder's rows."""
     newest: Day | None
     """Overrides the day's own row."""
+    withdrawals: list[Withdrawn] | None = None
 
 
 class JournalEntry(Stored):
@@ -71,6 +84,8 @@ class PackedRuns(Part):
 
 class RegisterHead(Stored):
     holding: Holding
+    last_odd_minute: int = 0
+    """Of the latest read that is below the one before it, or absurdly far above."""
 
 
 class MeterHead(Stored):
@@ -78,6 +93,8 @@ class MeterHead(Stored):
     accounts: dict[str, tuple[int, int]]
     """The days on which each account lists it."""
     parked_intervals: int
+    service: dict[str, Ranges] = {}
+    """When each account is billed for it."""
 
 
 class Sums(Part):
@@ -96,6 +113,11 @@ class Sums(Part):
     latest_minute: int
     latest_minutes: int
     latest_kwh: int
+    partial_intervals: int
+    """Those that some meter in service has not reported. They cover no minutes."""
+    zero_minutes: int
+    coarse_minutes: int
+    """Of intervals that are longer than the demand window."""
 
 
 class Bill(Part):
@@ -106,6 +128,8 @@ class Bill(Part):
     total_cents: int
     digest: str | None
     """Of the record's printed figures. None once it is void."""
+    checks: str | None = None
+    """A digest of the warnings that format 1 did not give. None for a record that it issued."""
 
 
 class Period(Stored):
@@ -116,6 +140,8 @@ class Period(Stored):
     watched: bool
     estimated: bool
     bill: Bill | None
+    passed_on_micro_kw: int
+    """Its size, as the next period's checks were last told it."""
 
 
 class AccountHead(Stored):
@@ -134,9 +160,11 @@ class PeakFacts(Part):
     peak_minute: int
     tag_micro_kw: int | None
     demand_micro_kw: int | None
+    basis: str | None = None
+    """A digest of the terms that they were counted under, once those have been changed."""
 
 
-class History(Part, tag=1):
+class History(Stored):
     """An account's terms, and which periods it has. It changes about twice a period."""
 
     terms: list[list[Account]] = []
@@ -158,16 +186,26 @@ class History(Part, tag=1):
     """No longer read. It keeps the next field in its place."""
     edge_days: list[int] = []
     """Days that the period beside them has looked at to fill a gap at its edge."""
+    withdrawals: dict[str, list[Withdrawn]] = {}
+    """Of terms and of usage."""
+    withdrawn_terms: list[list[Account]] = []
+    withdrawn_usages: list[Usage] = []
+    """Like `terms` and `usages`. They only serve to tell repeats."""
+    first_dropped_day: int = 0
+    last_dropped_micro_kw: int = 0
+    """The size of the period that ends at the floor."""
+    counted_by_format_1: bool = False
+    """Its meters or its sets of terms are now counted otherwise."""
 
 
-class PriceDay(Part, tag=1):
+class PriceDay(Stored):
     micro_usd_per_mwh: list[int | None]
     versions: list[int]
-    replaced: dict[int, list[int]]
-    """By hour, earlier values at the standing version."""
+    seen: dict[int, list[Claim]]
+    """By hour, where there is more to tell than the price that stands."""
 
 
-class FigureRow(Part, tag=1):
+class FigureRow(Stored):
     seen: list[MarketFigure]
 
 
@@ -183,9 +221,11 @@ class MarketChanges(Part):
     days: dict[str, set[int]] = {}
     """Under `KIND/NAME`, such as `capacity/NYCA`."""
     profile_classes: set[str] = set()
+    adder_classes: set[str] = set()
+    """Those whose first adders are now earlier."""
 
     def __bool__(self) -> bool:
-        return bool(self.days or self.profile_classes)
+        return bool(self.days or self.profile_classes or self.adder_classes)
 
 
 class Header(Stored):
@@ -200,3 +240,5 @@ class Header(Stored):
     swept_through: str = ""
     format_1_end_day: int = 0
     """Format 1 kept no range of a register's days. Any before this one may be stored."""
+    notices_left_out: dict[str, int] = {}
+    """By kind, since the last notice that said so."""

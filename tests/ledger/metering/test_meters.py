@@ -31,13 +31,20 @@ def test_meters_add_up_before_demand_is_taken():
     assert (desk.record()["demand_kw"], desk.record()["total"]) == ("100.000", e.JUNE_TOTAL)
 
 
-def test_an_interval_counts_only_once_all_meters_have_reported():
+def test_an_interval_is_received_once_all_meters_have_reported():
     desk = opened(meter("M1"), meter("M2"))
     desk.send(e.load(meter="M1", kwh=60), e.load(meter="M2", kwh=40, but={NOON: [None]}))
-    assert (desk.accrual()["intervals_received"], desk.accrual()["kwh"]) == (719, "71900.000")
+    assert (desk.accrual()["intervals_received"], desk.accrual()["kwh"]) == (719, "71960.000")
     desk.restart()
     desk.send(e.reading(NOON, 40, meter="M2"))
     assert (desk.record()["reason"], desk.record()["total"]) == ("complete", e.JUNE_TOTAL)
+
+
+def test_meters_that_lose_to_a_shorter_reading_of_the_account_leave_it_a_gap():
+    desk = opened(meter("M1"), meter("M2"))
+    desk.send(e.reading(NOON, 25, minutes=15), e.close())
+    desk.send(e.load(meter="M1", kwh=60), e.load(meter="M2", kwh=40))
+    assert (desk.record()["estimated_kwh"], desk.record()["total"]) == ("75.000", e.JUNE_TOTAL)
 
 
 def test_meters_of_different_lengths_add_up():

@@ -43,7 +43,11 @@ CORRECTIONS = {
     "a price": ([e.price(NOON, 60, version=1)], [(e.JUNE, "price", "1.00")]),
     "a negative price": ([e.price(e.JULY, -50)], [(e.JULY, "price", "-10.00")]),
     "capacity": ([e.capacity("2017-07", spot_price=3)], [(e.JULY, "capacity", "10.00")]),
-    "new adders": ([e.adders(ntac=0.001)], [(e.JUNE, "adders", "72.00")]),
+    "new adders": ([e.adders("2017-07", ntac=0.001)], [(e.JULY, "adders", "74.40")]),
+    "adders that July lacks, which gains a warning": (
+        [e.adders(ntac=0.001)],
+        [(e.JUNE, "adders", "72.00"), (e.JULY, "adders", "0.00")],
+    ),
     "the tag": (
         [terms(ucap_kw={"2017": 200})],
         [(e.JUNE, "account", "460.00"), (e.JULY, "account", "460.00")],

@@ -96,8 +96,8 @@ def test_a_spike_is_named_on_the_accrual_and_the_record_until_it_is_corrected():
     desk.send(e.load(end="2017-06-20", but={"2017-06-12T14:00": [5000]}))
     desk.send(e.load("2017-06-20"))
     for warned in (desk.accruals[-2], desk.record()):
-        (warning,) = warned["warnings"]
-        assert warning.startswith("spike") and "2017-06-12T14:00:00-04:00" in warning
+        assert e.kinds(warned["warnings"]) == ["spike", "scale"]
+        assert "2017-06-12T14:00:00-04:00" in warned["warnings"][0]
 
     desk.send(e.reading("2017-06-12T14:00", 100, version=1))
     assert (desk.record()["warnings"], desk.record()["total"]) == ([], e.JUNE_TOTAL)

@@ -16,6 +16,7 @@ const period = {
 const zone = { label: "Zone", kind: "wide", cell: (item) => item.zone };
 const status = { label: "Status", kind: "wide", cell: (item) => statusBadge(item.status) };
 const total = { label: "Accrued", kind: "num.wide", cell: (item) => f.usd(item.total) };
+const when = { label: "When", cell: (item) => [f.time(item.at), item.topic && h("div.muted.wide", `${item.topic} ${item.partition}:${item.offset}`)] };
 const texts = (label, field, wanted = /./) => ({ label, kind: "wrap.text", cell: (item) => remarks(item[field].filter((text) => wanted.test(text))) });
 
 const KINDS = {
@@ -53,6 +54,11 @@ const KINDS = {
     columns: [account, period, status, texts("Warning", "warnings", /^spike/),
       { label: "Peak kW", kind: "num.wide", cell: (item) => f.number(item.demand_kw, 1) }],
   },
+  warnings: {
+    note: "These can be billed, but an input looks mistaken. A warning changes no figure.",
+    none: "No period has another warning.",
+    columns: [account, period, status, texts("Warning", "warnings", /^(?!spike|estimated)/), total],
+  },
   meters: {
     note: "Their readings wait until an account lists the meter.",
     none: "Every meter belongs to an account.",
@@ -66,8 +72,17 @@ const KINDS = {
     note: "Messages that were refused. `wattledger rejects` prints them whole, to mend and send again.",
     none: "No message has been refused.",
     columns: [
-      { label: "When", cell: (item) => [f.time(item.at), item.topic && h("div.muted.wide", `${item.topic} ${item.partition}:${item.offset}`)] },
+      when,
       { label: "Reason and message", kind: "wrap.text", cell: (item) => [item.reason, h("code.original", item.original ?? `base64: ${item.original_base64}`, item.truncated && "…")] },
+    ],
+  },
+  notices: {
+    note: "What was passed over, could not be revised, or looks mistaken. `wattledger notices` prints them too.",
+    none: "No worker has given a notice.",
+    columns: [
+      when,
+      { label: "Account or meter", kind: "wide", cell: (item) => (item.account ? accountLink(item.account) : item.meter && h("span.id", item.meter)) },
+      { label: "Notice", kind: "wrap.text", cell: (item) => remarks([`${item.kind}: ${item.text}`]) },
     ],
   },
 };

@@ -1,4 +1,4 @@
-"""Writes the record of a refused message."""
+"""Writes the records of rejects and notices, which name a topic and tell the time."""
 
 import base64
 from datetime import datetime
@@ -6,7 +6,7 @@ from datetime import datetime
 import orjson
 
 from stream.model.calendar import NEW_YORK
-from stream.model.output import SCHEMA, Pair, Refused
+from stream.model.output import SCHEMA, Noticed, Pair, Refused
 from stream.runtime.connection import Connection
 
 MOST_ORIGINAL_BYTES = 1 << 20
@@ -25,9 +25,30 @@ def reject_record(connection: Connection, refused: Refused) -> Pair:
         "topic": connection.topic(refused.topic),
         "partition": refused.partition,
         "offset": refused.offset,
-        "at": datetime.now(NEW_YORK).isoformat(timespec="seconds"),
+        "at": _now(),
         "original": text,
         "original_base64": encoded,
         "truncated": len(refused.payload) > MOST_ORIGINAL_BYTES,
     }
     return (refused.key or b"")[:MOST_KEY_BYTES], orjson.dumps(record)
+
+
+def notice_record(connection: Connection, noticed: Noticed) -> Pair:
+    topic, partition, offset = noticed.origin or (None, None, None)
+    record = {
+        "schema": SCHEMA,
+        "kind": noticed.kind,
+        "text": noticed.text,
+        "account": noticed.account,
+        "meter": noticed.meter,
+        "topic": topic and connection.topic(topic),
+        "partition": partition,
+        "offset": offset,
+        "at": _now(),
+        "left_out": noticed.left_out,
+    }
+    return (noticed.account or noticed.meter or "").encode(), orjson.dumps(record)
+
+
+def _now() -> str:
+    return datetime.now(NEW_YORK).isoformat(timespec="seconds")

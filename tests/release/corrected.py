@@ -1,0 +1,91 @@
+"""Sets aside what has been corrected since the release, so that all else can be compared with it.
+
+Which accounts are concerned follows from the input alone, never from what differs.
+"""
+
+import json
+from collections import defaultdict
+
+from tests.release.compare import as_format_1
+
+HISTORY = ("id", "revision", "supersedes", "reason", "adjustment")
+
+
+class Corrected:
+    def __init__(self, messages):
+        sets = defaultdict(list)
+        for _, text in messages:
+            if '"type": "account"' in text:
+                sets[(terms := json.loads(text))["account"]].append(terms)
+        self.recounted = {name for name, own in sets.items() if _is_recounted(own)}
+        """It has meters side by side, or its meters or allocations switch on `effective`."""
+        self.remeasured = {name for name, own in sets.items() if _is_remeasured(own)}
+        """Its capacity lines are of periods between read dates, none of which is a month here."""
+        self._zones = {one.get("zone") for one in sets.get("several", ())}
+
+    @property
+    def accounts(self):
+        return self.recounted | self.remeasured
+
+    def comparable(self, outcome, *, upgraded=False):
+        """After an upgrade, a review corrects the capacity lines too, by a revision."""
+        set_aside = self.accounts if upgraded else self.recounted
+        found = {topic: {} for topic in outcome}
+        for topic, chains in outcome.items():
+            for key, chain in chains.items():
+                if topic == "rejects":
+                    # A bad read that its own batch corrects is no longer rejected.
+                    if "the register read at" not in key:
+                        found[topic][key.partition(":")[0]] = [[None, chain[0][1]["payload"]]]
+                elif not self._is_of(set_aside, chain[0][1]):
+                    found[topic][key] = [[step, self._masked(one)] for step, one in chain]
+        for key, chain in outcome["charges"].items():
+            if key in found["charges"]:
+                _drop_revisions_for_warnings(found, key, [one for _, one in chain])
+        return found
+
+    def _is_of(self, accounts, record):
+        is_its_load = record.get("kind") == "load" and record["zone"] in self._zones
+        return is_its_load or record.get("account") in accounts
+
+    def _masked(self, record):
+        if "warnings" not in record:
+            return record
+        record = as_format_1(record)
+        if record["account"] in self.remeasured:
+            record |= {"total": None, "adjustment": None}
+            for line in record["lines"]:
+                if line["code"] in ("ucap", "additional_ucap", "demand_curve_reserve"):
+                    line |= {"amount": None, "inputs": line.get("inputs", {}) | {"cycle_days": 0}}
+        return record
+
+
+def _is_recounted(sets):
+    side_by_side = any(sum("end" not in use for use in one.get("meters") or ()) > 1 for one in sets)
+    switched = {json.dumps([one.get("meters"), one.get("nypa")]) for one in sets}
+    return side_by_side or (len(switched) > 1 and any(one.get("effective") for one in sets))
+
+
+def _is_remeasured(sets):
+    return any(one.get("read_dates") for one in sets) and "hourly" in {one["rate"] for one in sets}
+
+
+def _drop_revisions_for_warnings(outcome, key, records):
+    """Those that only add or clear a kind of warning that the release does not give."""
+    figures = [as_format_1(one) | dict.fromkeys(HISTORY) for one in records]
+    dropped = [
+        at
+        for at in range(1, len(records))
+        if figures[at] == figures[at - 1] and records[at]["warnings"] != records[at - 1]["warnings"]
+    ]
+    if not dropped:
+        return
+    chain = outcome["charges"][key]
+    chain[:] = [
+        [step, one | {field: first[field] for field in HISTORY[:3]}]
+        for (step, one), first in zip(
+            (pair for at, pair in enumerate(chain) if at not in dropped), records, strict=False
+        )
+    ]
+    for _, accrual in outcome.get("accruals", {}).get(key, ()):
+        accrual["revision"] -= len(dropped)

@@ -1,0 +1,31 @@
+"""The working tree's dashboard carries on with the release's database, and its workers' topics."""
+
+from tests.desk.rig import Dashboard
+from tests.kafka import book as tiny
+from tests.release.released import PYTHON
+from tests.release.test_upgrade_on_kafka import released_worker
+from tests.support import produce, wait_until
+from tests.support.admin import Admin
+
+
+def test_its_database_is_upgraded_in_place(release, kafka, prefix, tmp_path):
+    usage = {"type": "usage", "account": "R", "start": "2025-05-30", "end": "2025-07-01", "kwh": 9}
+    released = {"env": {"PYTHONPATH": str(release)}, "launcher": (*PYTHON, "-m", "stream")}
+    (folder := tmp_path / "desk").mkdir()
+    with released_worker(release, kafka, prefix, tmp_path):
+        produce(kafka, f"{prefix}.accounts", [tiny.account("R")])
+        produce(kafka, f"{prefix}.readings", [usage])
+        with Dashboard(kafka, prefix, folder, **released) as old:
+            wait_until(lambda: old.get("/api/desk")["billed"]["periods"])
+            wait_until(lambda: old.get("/api/accounts?status=closed")["count"])
+            before = old.get("/api/desk")
+    assert "notices" not in Admin(kafka, prefix).topics()
+    (database := folder / f"data/desk-{prefix}/desk.sqlite").with_name("link").hardlink_to(database)
+
+    with Dashboard(kafka, prefix, folder) as ours:
+        after = ours.get("/api/desk")
+        assert ours.get("/api/accounts?attention=warnings")["count"] == 1
+    assert database.samefile(database.with_name("link")), "it was rebuilt"
+    assert after["attention"] == before["attention"] | {"warnings": 1, "notices": 0}
+    for field in ("billed", "unbilled", "month_to_date", "accounts"):
+        assert after[field] == before[field]
