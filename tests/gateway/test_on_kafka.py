@@ -79,7 +79,17 @@ def test_posted_files_become_the_right_accruals(kafka, prefix, tmp_path):
         right = {"A": ("400.000", ["35.00"]), "B": ("600.000", ["50.00"])}
         wait_until(lambda: figures() == right, figures)
         status = wait_until(lambda: read_json(kafka, f"{prefix}.status"), "status")
-    assert (figures(), len(rejects)) == (right, 1)
+        assert (figures(), len(rejects)) == (right, 1)
+
+        gateway.post(json.dumps({"meter": "P1001", "start": "2025-07-01T04:00:00Z", "kwh": 0}))
+        wait_until(lambda: figures()["A"][0] == "300.000", figures)
+        gateway.post(GREEN_BUTTON)
+        (notice,) = wait_until(lambda: read_json(kafka, f"{prefix}.notices"), "the notice")
+        gateway.post(GREEN_BUTTON, "replace=true")
+        wait_until(lambda: figures() == right, figures)
+        (note,) = gateway.post(TERMS["accounts.csv"].replace("0.2", "0.9532", 1)).body["notes"]
+    assert note["note"].startswith("line 2: loss_factor 0.9532")
+    validator("notice").validate(notice)
     validator("reject").validate(rejects[0])
     for record in status:
         validator("status").validate(record)

@@ -231,7 +231,7 @@ def long_dial(plot):
 def bad_input(plot):
     reading = {"account": "hourly", "start": stamp(plot.turn), "kwh": 1}
     events = [
-        reading | {"kwh": [1, True]},
+        reading | {"kwh": -4},
         reading | {"kwh": MOST_KW + 1},
         reading | {"kwhs": 1},
         reading | {"minutes": 7},
