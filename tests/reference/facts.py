@@ -48,6 +48,5 @@ class Facts:
         for (_, source, at), claim in self._standing(things).items():
             reads[source][at] = claim
         for source, claims in reads.items():
-            rejected = {key[2] for key in self._claims if key[:2] == ("negative_read", source)}
-            for start, minutes, claim in registers.steps(claims, rejected):
+            for start, minutes, claim in registers.steps(claims):
                 self._claims["reading", source, start, minutes].append(claim)

@@ -18,14 +18,19 @@ class Read(NamedTuple):
     rollover: Fraction
 
 
-def steps(claims, rejected):
+def steps(claims):
     """(start, minutes, claim) of each interval, from the claim that stands at each instant."""
     times = sorted(claims)
-    bad = _out_of_line(times, [claims[at].value for at in times]) | (rejected - claims.keys())
-    for start, end in pairwise(at for at in times if at not in bad):
+    bad = _out_of_line(times, [claims[at].value for at in times])
+    pairs = list(pairwise(at for at in times if at not in bad))
+    # The first read after a reset is rejected, so it begins no step either.
+    resets = {
+        end for start, end in pairs if _advance(claims[start].value, claims[end].value) is None
+    }
+    for start, end in pairs:
         before, after = claims[start], claims[end]
         advance, minutes = _advance(before.value, after.value), after.value.minutes
-        if advance is None or end - start > LONGEST_BRIDGE:
+        if resets & {start, end} or end - start > LONGEST_BRIDGE:
             continue
         if sum(start < at < end for at in bad) > 1:
             continue

@@ -61,11 +61,9 @@ def _reads(event):
     minutes, start = event.get("minutes", 60), instant(event["start"])
     multiplier, rollover = number(event.get("multiplier", 1)), number(event.get("rollover") or 0)
     for n, shown in _present(event["reads"]):
-        place = source_of(event), start + n * minutes * MINUTE
-        if shown < 0:
-            yield ("negative_read", *place), True
-        else:
-            yield ("register", *place), Read(shown, minutes, multiplier, rollover)
+        thing = ("register", source_of(event), start + n * minutes * MINUTE)
+        if shown >= 0:
+            yield thing, Read(shown, minutes, multiplier, rollover)
 
 
 def _present(values):

@@ -38,6 +38,6 @@ class Withdrawal(NamedTuple):
         if owner != source_of(event) and not (kind == "reading" and owner in self.meters):
             return False
         start, end = instant(event["start"]), instant(event["end"])
-        if kind in ("register", "negative_read"):
+        if kind == "register":
             return start <= rest[0] < end
         return rest[0] < end and start < rest[0] + rest[1] * MINUTE
