@@ -5,6 +5,7 @@ import ctypes
 import gc
 import importlib
 import logging
+import os
 import sys
 
 import click
@@ -70,6 +71,8 @@ def main() -> None:
     # A batch makes many objects and no cycles, and a full collection walks every account.
     gc.set_threshold(200_000, 20, 1_000)
     _keep_freed_memory()
+    # NumPy would start a spinning thread for each core, for matrix work that nothing here does.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         wattledger(prog_name="wattledger")
     except FatalError as error:

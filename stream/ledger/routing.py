@@ -86,8 +86,8 @@ class Router:
     def _give_notice(
         self, place: int, kind: str, text: object, account: str | None, meter: str | None = None
     ) -> None:
-        origin, notices = self._batch.origin(place), self._portfolio.notices
-        if self._tells(origin[0]) and notices.has_room(kind, self._portfolio.now_s):
+        origin, notices = self._batch.origin(place) if place >= 0 else None, self._portfolio.notices
+        if (not origin or self._tells(origin[0])) and notices.has_room(kind, self._portfolio.now_s):
             notices.given.append(Noticed(kind, str(text), account, meter, origin))
 
     def _unpack(self, offset: int, key: bytes | None, payload: bytes) -> None:

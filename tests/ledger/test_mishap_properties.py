@@ -64,6 +64,7 @@ def stream(books, events, rng):
 def check_stream(books, events, wanted, rng):
     stream(books, events, rng)
     assert cases.by_period(Desk.standing(books)) == cases.by_period(wanted)
+    assert warned(Desk.standing(books)) == warned(wanted)
     Desk.check_books_add_up(books)
 
     issued = len(books.charges)

@@ -62,6 +62,19 @@ def test_a_reading_that_loses_to_an_overlap_is_reported_unless_it_agrees():
     assert "overlaps" in text and "100 kWh in 4 of 15 minutes" in text
 
 
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_meters_that_lose_to_the_accounts_own_reading_are_reported_unless_they_agree(partitions):
+    cluster = Cluster(instant(e.JULY), partitions)
+    meters = [{"meter": name, "multiplier": 2} for name in ("M1", "M2")]
+    cluster.send(e.account(meters=meters), e.reading(NOON, [100, 100]))
+    cluster.send(e.reading(NOON, [30, 30], meter="M1"))
+    cluster.send(e.reading(NOON, 20, meter="M2"))
+    assert cluster.notices == []
+    cluster.send(e.reading(ONE, 15, meter="M2"))
+    ((_, text),) = told(cluster.notices)
+    assert text.startswith("90 kWh from the meters of account A1") and "100 kWh in 1" in text
+
+
 def test_a_flood_is_bounded_and_counted():
     good = [e.reading(instant(e.JUNE) + hour * HOUR, 1, version=1) for hour in range(250)]
     stale = [one | {"kwh": 2, "version": 0} for one in good]

@@ -5,7 +5,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import NamedTuple
 
-from tests.reference.basics import HOUR, MINUTE, Held, day_type, local
+from tests.reference.basics import DAY, HOUR, MINUTE, Held, day_type, local
 
 
 class Interval(NamedTuple):
@@ -61,7 +61,7 @@ def demand_kw(intervals, demand_minutes):
 def estimates(intervals, start, end, only_hours=None):
     """What fills [start, end) among all of a series' intervals. Raises Held if nothing can."""
     own = [one for one in intervals if start <= one.start < end]
-    filled = []
+    filled, by_slot = [], {}
 
     def wanted(at):
         return only_hours is None or at.replace(minute=0) in only_hours
@@ -76,10 +76,13 @@ def estimates(intervals, start, end, only_hours=None):
             filled += [one for one in _line(before, after) if first <= one.start < last]
             continue
         minutes = min(side.minutes for side in (before, after) if side in own)
+        by_slot = by_slot or _actual_kwh_by_five_minutes(own)
         for n in range((last - first) // (minutes * MINUTE)):
             at = first + n * minutes * MINUTE
             if wanted(at):
-                filled.append(Interval(at, minutes, _mean_of_like_days(own, at, minutes), False))
+                filled.append(
+                    Interval(at, minutes, _mean_of_like_days(by_slot, at, minutes), False)
+                )
     return [one for one in filled if wanted(one.start)]
 
 
@@ -92,16 +95,24 @@ def _line(before, after):
         yield Interval(before.end + n * minutes * MINUTE, minutes, kwh, actual=False)
 
 
-def _mean_of_like_days(intervals, at, minutes):
+def _actual_kwh_by_five_minutes(intervals):
+    by_slot = {}
+    for one in (one for one in intervals if one.actual):
+        slots = [one.start + n * MINUTE for n in range(0, one.minutes, 5)]
+        by_slot |= dict.fromkeys(slots, one.kwh / len(slots))
+    return by_slot
+
+
+def _mean_of_like_days(by_slot, at, minutes):
     day, clock = local(at).date(), local(at).time()
     like = {}
-    for one in intervals:
-        if one.start.minute != at.minute:
-            continue
-        when = local(one.start)
-        same_slot = one.minutes == minutes and when.time() == clock
-        if one.actual and same_slot and day_type(when) == day_type(at) and when.date() != day:
-            like.setdefault(when.date(), one.kwh)
+    days = range((next(iter(by_slot), at) - at).days, (next(reversed(by_slot), at) - at).days + 2)
+    # An hour either way, for a change of the clocks.
+    for start in (at + n * DAY + shift * HOUR for n in days for shift in (-1, 0, 1)):
+        when, slots = local(start), [start + n * MINUTE for n in range(0, minutes, 5)]
+        is_like = when.time() == clock and day_type(when) == day_type(at) and when.date() != day
+        if is_like and all(slot in by_slot for slot in slots):
+            like.setdefault(when.date(), sum(by_slot[slot] for slot in slots))
     nearest = sorted(like, key=lambda other: (abs(other - day), other))[:3]
     if not nearest:
         raise Held("no like day")

@@ -108,8 +108,9 @@ class AccountDays(Days):
     """An account's days have its own readings, and a copy of each of its meters'."""
 
     meters_in_service = column()
+    has_own = column(bool)
     wired = column(bool)
-    """Whether that and the tracks' multipliers are those of the account's present terms."""
+    """Whether those and the tracks' multipliers are those of the account's present terms."""
 
     def __init__(
         self, stored: Rows, holders: Holders, meters_on: Callable[[int, int], tuple[MeterUse, ...]]
@@ -122,6 +123,8 @@ class AccountDays(Days):
         rows: Column,
         from_offset: Column | int = 0,
         to_offset: Column | int = WHOLE_DAY_MINUTES,
+        *,
+        meters_only: bool = False,
     ) -> Intervals:
         """Of whole hours of each day."""
         parts, track = self._parts(rows, from_offset, to_offset)
@@ -133,7 +136,7 @@ class AccountDays(Days):
         in_service = by_hour[self.meters_in_service[rows][parts.place], hour]
         used = slice(None) if multiplier.all() else multiplier.nonzero()[0]
         metered = _added_up(parts.at(used), multiplier[used], in_service[used])
-        if not own.any():
+        if meters_only or not own.any():
             return metered
         # A reading of the account itself wins a tie with its meters, and beats only some of them.
         both = Intervals.joined(parts.at(own), metered)
@@ -183,6 +186,7 @@ class AccountDays(Days):
         place, track = ranges(self.first_track[rows], self.track_count[rows])
         own = np.equal(tracks.label[track], np.array(None))
         tracks.multipliers[track[own]] = -1
+        self.has_own[rows] = np.bincount(place[own], minlength=len(rows)) > 0
         wired_row, services = 0, {}
         for row, one in zip(rows[place[~own]].tolist(), track[~own].tolist(), strict=True):
             if row != wired_row:
