@@ -141,10 +141,14 @@ class Days(Dated[Day]):
         run, cell = ranges(first_cell, runs.length)
         cells, rank, values = self.cells, runs.rank[run], runs.values
         held, given = cells.rank[cell], values != GAP
-        unusual = _overlapping(first_cell, runs.length) | self.after_withdrawal(runs)
+        unusual = self.after_withdrawal(runs)
         if verdicts.texts:
             unusual |= np.isin(runs.message, list(verdicts.texts))
         contested = unusual[run] | (values == CLEARED)
+        if (overlapping := _overlapping(first_cell, runs.length)).any():
+            # One list may only fill the gaps of another, or share a few of its cells.
+            rivals = (overlapping[run] & given).nonzero()[0]
+            contested[rivals] |= _overlapping(cell[rivals], np.ones_like(rivals))
         if held.any():
             contested |= (held > rank) | ((held == rank) & (cells.value[cell] != values))
         won = given & ~contested & (rank > held)
