@@ -162,7 +162,8 @@ class _Months:
     def latency(self) -> Figures:
         self.fill(self.next_hour + 1)
         seconds = SECONDS_A_REPEAT * self.run.repeats
-        live = run_live(self.topics, self.worker, self._live_readings(), seconds)
+        with self.run.profiled("latency", self.worker):
+            live = run_live(self.topics, self.worker, self._live_readings(), seconds)
         self._finish_live_hour(live.sent)
         return percentiles_ms(live.latencies_s)
 

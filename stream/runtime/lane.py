@@ -27,6 +27,7 @@ REPORT_EVERY_S = 5
 # A lane that is this many messages behind has no latency to lose, and gains by committing seldom.
 BEHIND_LAG = 10_000
 BEHIND_INTERVAL_S = 1
+LIVE_WITHIN_S = 1
 
 
 class Machine(Protocol):
@@ -83,14 +84,23 @@ class Lane(Generic[State]):
         """Set once the accounts and prices that were waiting at the start have been applied."""
         self.caught_up_s = 0
         self.committed_s = time.monotonic()
+        self.heard_s = -float("inf")
+        """When it last applied a message."""
         self._committer, self._checkpoint, self._store = committer, start, store
         self._failure: Exception | None = None
         self._stirred = asyncio.Event()
         self._drained = asyncio.Event()
+        self._next_commit = asyncio.Event()
+        self._this_commit = asyncio.Event()
 
     @property
     def lag(self) -> int:
         return sum(max(0, one.end - one.applied) for one in self.inputs.values())
+
+    @property
+    def is_live(self) -> bool:
+        """Whether messages are coming in as they are sent, so that someone may wait for them."""
+        return time.monotonic() - self.heard_s < LIVE_WITHIN_S and self.lag <= BEHIND_LAG
 
     @property
     def _backlog(self) -> int:
@@ -127,11 +137,17 @@ class Lane(Generic[State]):
             return False
         return self.is_open
 
+    async def flush(self) -> None:
+        """Commit what has been done so far, and wait for that, or for the lane to close."""
+        if self.is_open:
+            self._stirred.set()
+            await self._next_commit.wait()
+
     def finish(self) -> None:
         """Take no more work, and commit what has been done."""
         self.is_open = False
-        self._stirred.set()
-        self._drained.set()
+        for event in (self._stirred, self._drained, self._this_commit, self._next_commit):
+            event.set()
 
     def fail(self, error: Exception) -> None:
         """Take no more work, and commit nothing more: the state may be half changed."""
@@ -159,8 +175,10 @@ class Lane(Generic[State]):
                 self.state.set_time(int(time.time()), self.caught_up_s)
                 self.state.report(self.lag)
             applied = {name: one.applied for name, one in self.inputs.items()}
+            self._this_commit, self._next_commit = self._next_commit, asyncio.Event()
             if report_due or self._backlog or applied != self._checkpoint.offsets:
                 await self._commit(applied)
+            self._this_commit.set()
 
     async def _commit(self, applied: dict[str, int]) -> None:
         started_s = time.monotonic()

@@ -64,6 +64,7 @@ class Worker(Generic[State]):
             part = messages[position : position + size]
             yield part
             source.applied, source.moved_s = part[-1][0] + 1, time.monotonic()
+            lane.heard_s = source.moved_s
             metrics.MESSAGES.labels(source.name).inc(len(part))
             await lane.breathe()
         if lane.is_open:

@@ -73,11 +73,13 @@ class Upkeep:
         portfolio.next_wake_s = 0
 
     def _settle(self, slots: list[int]) -> None:
-        header = self._portfolio.header
+        portfolio, header = self._portfolio, self._portfolio.header
+        unswept = [slot for slot in slots if portfolio.accounts.name[slot] > header.swept_through]
         # A bill must not go out at a price that the sweep has yet to bring.
-        for changes in filter(None, (header.sweeping, header.waiting)):
-            repricing.apply_changes(self._portfolio, slots, changes)
-        closing.review_due(self._portfolio, slots)
+        for changes, lacking in ((header.sweeping, unswept), (header.waiting, slots)):
+            if changes and lacking:
+                repricing.apply_changes(portfolio, lacking, changes)
+        closing.review_due(portfolio, slots)
 
     def _wake(self, most: int) -> None:
         portfolio, wake_s = self._portfolio, self._portfolio.accounts.wake_s
