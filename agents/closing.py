@@ -2,20 +2,16 @@
 
 import asyncio
 import time
-from contextlib import suppress
 
 from agents.guard import Guard
 from stream.ledger.partition import Ledger
 from stream.runtime import metrics
-from stream.runtime.lane import Lane
 from stream.runtime.worker import Worker
 
 # A step of upkeep is sized to take this long.
 STEP_S = 0.03
-# A commit takes dozens of turns of the event loop, and would wait for a step at each. So beside
-# live readings, upkeep runs unbroken for this long, and then stands aside until they are committed.
+# Beside live readings, upkeep runs unbroken for this long, and then stands aside for them.
 TURN_S = 0.08
-LONGEST_WAY_S = 1
 FEWEST_A_STEP, MOST_A_STEP = 20, 800
 REST_S = 0.001
 IDLE_S = 0.05
@@ -69,22 +65,12 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
                 if not any(one.is_live for one in worker.lanes):
                     await asyncio.sleep(REST_S)
                 elif (turn_s := turn_s + took_s) >= TURN_S:
-                    await give_way()
+                    # One for the upkeep, and one for the readings that it has kept waiting.
+                    await worker.flush(commits=2)
                     turn_s = 0
             if not lanes:
                 size = FEWEST_A_STEP
                 await asyncio.sleep(IDLE_S)
-
-    async def give_way() -> None:
-        """One commit for the upkeep, and one for the readings that it has kept waiting."""
-
-        async def flush_twice(lane: Lane[Ledger]) -> None:
-            await lane.flush()
-            await lane.flush()
-
-        with suppress(TimeoutError):
-            async with asyncio.timeout(LONGEST_WAY_S):
-                await asyncio.gather(*map(flush_twice, worker.lanes))
 
     for task in (admit_readings, keep_time, admit_periods, close_periods):
         worker.app.task(guard.fatal_on_error(task))

@@ -31,11 +31,17 @@ FETCH_BYTES = 512 << 10
 FETCH_WAIT_S = 0.05
 # A batch has a fixed cost, so a trickle of messages waits for company.
 FETCH_FEWEST_BYTES = 64 << 10
+TRICKLE_BYTES = 256 << 10
 REBALANCE_TIMEOUT_S = 30
+
+Fetched = dict[TopicPartition, tuple[list[Message], int, int]]
+"""The messages, the offset after them, and the partition's end."""
 
 
 class Owner(Protocol):
     def wanted(self) -> Iterator[tuple[Lane[Any], Input]]: ...
+
+    async def commit_fetched(self) -> None: ...
 
     def assign(self, partitions: set[int]) -> None: ...
 
@@ -146,10 +152,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
             asyncio.run_coroutine_threadsafe(coroutine, self.thread_loop)
         )
 
-    async def fetch(
-        self, wanted: dict[TopicPartition, int]
-    ) -> dict[TopicPartition, tuple[list[Message], int, int]]:
-        """From the given offsets: the messages, the offset after them, and the partition's end."""
+    async def fetch(self, wanted: dict[TopicPartition, int]) -> Fetched:
+        """From the given offsets."""
         consumer = self._ensure_consumer()
         subscriptions = consumer._subscription
         assignment = subscriptions.subscription and subscriptions.subscription.assignment
@@ -207,6 +211,8 @@ class _Consumer(driver.Consumer):
                 if lane.is_open:
                     source.busy, source.end = True, end
                     await self.callback(self._event(Batch(lane, source, messages, next_offset)))
+            if _is_trickle(fetched):
+                await app.owner.commit_fetched()
 
     def _event(self, batch: Any) -> FaustMessage:
         topic, partition = batch.source.partition
@@ -214,6 +220,14 @@ class _Consumer(driver.Consumer):
         # Streams drop events of an earlier generation, whose lanes have been released anyway.
         event.generation_id = self.app.consumer_generation_id
         return event
+
+
+def _is_trickle(fetched: Fetched) -> bool:
+    """Whether this is all that there was to read, and not much."""
+    if any(next_offset < end for _, next_offset, end in fetched.values()):
+        return False
+    messages = (message for some, _, _ in fetched.values() for message in some)
+    return 0 < sum(len(value) for _, _, value in messages) < TRICKLE_BYTES
 
 
 class _Transport(driver.Transport):

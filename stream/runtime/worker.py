@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import suppress
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, Generic
@@ -26,6 +27,10 @@ logger = logging.getLogger(__name__)
 # New terms can count years again, and one message of the inbox holds many.
 SLICE_MESSAGES = {"readings": 6_000, "accounts": 250, "prices": 400, "inbox": 12}
 SLICE_BYTES = 600_000
+# So that one partition's slow broker does not hold up the others for long.
+LONGEST_FLUSH_S = 0.5
+# A longer --commit-interval-s asks for fewer transactions, and not for prompt accruals.
+PROMPT_INTERVAL_S = 0.05
 
 
 class Worker(Generic[State]):
@@ -77,6 +82,28 @@ class Worker(Generic[State]):
 
     def wanted(self) -> Iterator[tuple[Lane[Any], Input]]:
         return ((lane, source) for lane, source in self._inputs() if lane.wants(source))
+
+    async def flush(self, commits: int = 1) -> None:
+        """Have each lane commit now, and wait a while for that.
+
+        A commit takes dozens of turns of the event loop, and would wait for other work at each.
+        So where someone waits for accruals, work and commits take turns.
+        """
+
+        async def flush_lane(lane: Lane[State]) -> None:
+            for _ in range(commits):
+                await lane.flush()
+
+        with suppress(TimeoutError):
+            async with asyncio.timeout(LONGEST_FLUSH_S):
+                await asyncio.gather(*map(flush_lane, self.lanes))
+
+    async def commit_fetched(self) -> None:
+        if self.settings.commit_interval_s <= PROMPT_INTERVAL_S:
+            until_s = time.monotonic() + LONGEST_FLUSH_S
+            while any(one.busy for _, one in self._inputs()) and time.monotonic() < until_s:
+                await asyncio.sleep(0.001)
+            await self.flush()
 
     def assign(self, partitions: set[int]) -> None:
         if self._stopping:
