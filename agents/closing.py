@@ -11,7 +11,7 @@ from stream.runtime.worker import Worker
 # A step of upkeep is sized to take this long.
 STEP_S = 0.03
 # Beside live readings, upkeep runs unbroken for this long, and then stands aside for them.
-TURN_S = 0.08
+TURN_S = 0.055
 FEWEST_A_STEP, MOST_A_STEP = 20, 800
 REST_S = 0.001
 IDLE_S = 0.05
@@ -65,8 +65,7 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
                 if not any(one.is_live for one in worker.lanes):
                     await asyncio.sleep(REST_S)
                 elif (turn_s := turn_s + took_s) >= TURN_S:
-                    # One for the upkeep, and one for the readings that it has kept waiting.
-                    await worker.flush(commits=2)
+                    await worker.give_way()
                     turn_s = 0
             if not lanes:
                 size = FEWEST_A_STEP

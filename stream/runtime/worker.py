@@ -48,6 +48,7 @@ class Worker(Generic[State]):
         self._keepers: list[Keeper[Any]] = []
         self._unassigned_s: float | None = time.monotonic()
         self._stopping = False
+        self._gave_way_s = -float("inf")
 
     @property
     def lanes(self) -> list[Lane[State]]:
@@ -83,27 +84,19 @@ class Worker(Generic[State]):
     def wanted(self) -> Iterator[tuple[Lane[Any], Input]]:
         return ((lane, source) for lane, source in self._inputs() if lane.wants(source))
 
-    async def flush(self, commits: int = 1) -> None:
-        """Have each lane commit now, and wait a while for that.
-
-        A commit takes dozens of turns of the event loop, and would wait for other work at each.
-        So where someone waits for accruals, work and commits take turns.
-        """
-
-        async def flush_lane(lane: Lane[State]) -> None:
-            for _ in range(commits):
-                await lane.flush()
-
-        with suppress(TimeoutError):
-            async with asyncio.timeout(LONGEST_FLUSH_S):
-                await asyncio.gather(*map(flush_lane, self.lanes))
+    async def give_way(self) -> None:
+        """After other work: one commit for that, and one for the readings that it kept waiting."""
+        self._gave_way_s = time.monotonic()
+        await self._flush(commits=2)
 
     async def commit_fetched(self) -> None:
-        if self.settings.commit_interval_s <= PROMPT_INTERVAL_S:
-            until_s = time.monotonic() + LONGEST_FLUSH_S
+        """Apply a trickle of messages and commit it, unless other work is setting the pace."""
+        until_s = time.monotonic() + LONGEST_FLUSH_S
+        is_paced = time.monotonic() < self._gave_way_s + LONGEST_FLUSH_S
+        if self.settings.commit_interval_s <= PROMPT_INTERVAL_S and not is_paced:
             while any(one.busy for _, one in self._inputs()) and time.monotonic() < until_s:
                 await asyncio.sleep(0.001)
-            await self.flush()
+            await self._flush(commits=1)
 
     def assign(self, partitions: set[int]) -> None:
         if self._stopping:
@@ -157,6 +150,20 @@ class Worker(Generic[State]):
             metrics.LAG.labels(source.name, partition.partition).set(
                 max(0, source.end - source.applied)
             )
+
+    async def _flush(self, commits: int) -> None:
+        """A commit takes dozens of turns of the event loop, and would wait for other work at each.
+
+        So where someone waits for accruals, work and commits take turns.
+        """
+
+        async def flush(lane: Lane[State]) -> None:
+            for _ in range(commits):
+                await lane.flush()
+
+        with suppress(TimeoutError):
+            async with asyncio.timeout(LONGEST_FLUSH_S):
+                await asyncio.gather(*map(flush, self.lanes))
 
     def _inputs(self) -> Iterator[tuple[Lane[Any], Input]]:
         lanes = (keeper.lane for keeper in self._keepers if keeper.lane)
