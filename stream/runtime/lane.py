@@ -98,9 +98,13 @@ class Lane(Generic[State]):
         return sum(max(0, one.end - one.applied) for one in self.inputs.values())
 
     @property
+    def is_behind(self) -> bool:
+        return self.lag > BEHIND_LAG
+
+    @property
     def is_live(self) -> bool:
         """Whether messages are coming in as they are sent, so that someone may wait for them."""
-        return time.monotonic() - self.heard_s < LIVE_WITHIN_S and self.lag <= BEHIND_LAG
+        return time.monotonic() - self.heard_s < LIVE_WITHIN_S and not self.is_behind
 
     @property
     def _backlog(self) -> int:
@@ -166,9 +170,7 @@ class Lane(Generic[State]):
             if self._failure:
                 raise self._failure
             finishing, now_s = not self.is_open, time.monotonic()
-            next_s = now_s + (
-                max(interval_s, BEHIND_INTERVAL_S) if self.lag > BEHIND_LAG else interval_s
-            )
+            next_s = now_s + (max(interval_s, BEHIND_INTERVAL_S) if self.is_behind else interval_s)
             # A report is also a commit, by which an idle lane learns that it has been fenced.
             if report_due := now_s - reported_s >= REPORT_EVERY_S:
                 reported_s = now_s

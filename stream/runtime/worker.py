@@ -93,7 +93,8 @@ class Worker(Generic[State]):
         """Apply a trickle of messages and commit it, unless other work is setting the pace."""
         until_s = time.monotonic() + LONGEST_FLUSH_S
         is_paced = time.monotonic() < self._gave_way_s + LONGEST_FLUSH_S
-        if self.settings.commit_interval_s <= PROMPT_INTERVAL_S and not is_paced:
+        is_behind = any(lane.is_behind for lane in self.lanes)
+        if self.settings.commit_interval_s <= PROMPT_INTERVAL_S and not (is_paced or is_behind):
             while any(one.busy for _, one in self._inputs()) and time.monotonic() < until_s:
                 await asyncio.sleep(0.001)
             await self._flush(commits=1)
