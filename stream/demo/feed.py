@@ -29,7 +29,10 @@ class Feed:
         """Accounts, class profiles and system peaks."""
         yield from self._book.accounts
         for year in self._book.dates.capability_years:
-            yield {"type": "system_peak", "start": f"{year - 1}-07-21T17:00:00-04:00"}
+            peak = {"type": "system_peak", "start": f"{year - 1}-07-21T17:00:00-04:00"}
+            yield peak | {"version": 1}
+        # An old file comes again, for the notice that it gives.
+        yield peak | {"start": peak["start"].replace("T17", "T16")}
         for name, (shape, peak_kw) in CLASSES.items():
             for day_type in calendar.DAY_TYPES:
                 kw = [round(peak_kw * shapes.load_factor(shape, day_type, h), 3) for h in range(24)]

@@ -66,7 +66,7 @@ class Story:
         self._say(
             "\nSome things need attention: LAUNDRY lost six days of readings, SAWMILL lacks a "
             "day's prices,\nICE-RINK fell silent, HOSPITAL sent a spike, no account lists meter "
-            "M-999, and a reading was negative."
+            "M-999,\na reading was negative, and an old system peak came again."
         )
 
     async def keep_feeding(self) -> None:
