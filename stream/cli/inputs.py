@@ -16,8 +16,9 @@ import click
 from stream.cli.options import Command
 from stream.formats.checker import Checker
 from stream.formats.findings import MAX_LISTED, Findings
+from stream.formats.layout_file import read_layout
 from stream.formats.memory import Memory
-from stream.formats.options import ReadOptions, parse_options
+from stream.formats.options import ReadOptions, flag, parse_options
 from stream.formats.read import read_batches
 from stream.formats.sources import Source
 from stream.model.errors import FatalError
@@ -29,6 +30,12 @@ _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _SAME_NOTE_LIMIT = 3
 _MOST_DOUBTS = 100
 _OPTIONS = (
+    click.option(
+        "--layout",
+        type=click.Path(dir_okay=False, path_type=Path),
+        metavar="FILE",
+        help="A TOML file of the choices below, as `inspect` writes. Flags come before it.",
+    ),
     click.option("--account", metavar="ID", help="The account, for files that name none."),
     click.option(
         "--timezone",
@@ -42,7 +49,27 @@ _OPTIONS = (
     ),
     click.option("--unit", metavar="kWh|Wh|MWh|kW", help="Of values whose column names none."),
     click.option("--minutes", metavar="5|15|30|60", help="Interval length, where none shows."),
-    click.option("--column", metavar="TITLE", help="The column to bill, among several."),
+    click.option("--column", metavar="TITLE", help="The column to bill, or A+B to add several up."),
+    click.option("--time-column", metavar="TITLE", help="That of the time, or of the start."),
+    click.option("--date-column", metavar="TITLE", help="That of the date, where it stands apart."),
+    click.option("--end-column", metavar="TITLE", help="That of the interval's end."),
+    click.option("--id-column", metavar="TITLE", help="That of the meter."),
+    click.option("--account-column", metavar="TITLE", help="That of the account."),
+    click.option("--direction-column", metavar="TITLE", help="That of delivered or received."),
+    click.option("--quality-column", metavar="TITLE", help="That of actual or estimated."),
+    click.option("--channel", metavar="TITLE=VALUE", help="Bill only the rows with this value."),
+    click.option(
+        "--cumulative/--not-cumulative",
+        default=None,
+        help="Whether values are a register's reads, or each interval's use.",
+    ),
+    click.option("--net", is_flag=True, default=None, help="Bill use less export; below 0 is 0."),
+    click.option(
+        "--by-meter", is_flag=True, default=None, help="Keep meters' ids, even beside an account's."
+    ),
+    click.option(
+        "--day-ahead", is_flag=True, default=None, help="The market of prices that name none."
+    ),
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2025."),
     click.option("--decimal-comma/--decimal-point", default=None, help="How to read 1,234."),
     click.option("--encoding", metavar="NAME", help="Of text that is not UTF-8, such as cp1252."),
@@ -57,11 +84,14 @@ def file_options(command: Command) -> Command:
     @functools.wraps(command)
     def bundled(**arguments: Any) -> Any:
         texts = {one.name: arguments.pop(one.name) for one in dataclasses.fields(ReadOptions)}
+        layout = arguments.pop("layout")
         try:
-            read_options = parse_options(texts)
+            flagged = parse_options(texts)
         except ValueError as error:
             name, _, cause = str(error).partition(":")
-            raise FatalError(f"--{name.replace('_', '-')}:{cause}") from None
+            raise FatalError(f"{flag(name)}:{cause}") from None
+        given = {name: getattr(flagged, name) for name in texts if texts[name] is not None}
+        read_options = dataclasses.replace(read_layout(layout), **given) if layout else flagged
         return command(**arguments, read_options=read_options)
 
     return functools.reduce(lambda inner, option: option(inner), reversed(_OPTIONS), bundled)

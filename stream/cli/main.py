@@ -19,6 +19,7 @@ COMMANDS = (
     "send",
     "bill",
     "convert",
+    "inspect",
     "explain",
     "charges",
     "accruals",

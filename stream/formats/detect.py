@@ -6,18 +6,20 @@ from contextlib import closing
 from functools import partial
 from typing import cast
 
-from stream.formats import workbook
-from stream.formats.cim import read_cim
-from stream.formats.cmep import cmep_delimiter, read_cmep
 from stream.formats.findings import Events, FileError, Findings
-from stream.formats.green_button import read_green_button
 from stream.formats.layouts import find_layout
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
 from stream.formats.parts import Part, Stage, UnknownFormat
 from stream.formats.sources import Source
-from stream.formats.tables import Row, Table, delimited_rows
-from stream.formats.text import head_bytes
+from stream.formats.standards.cim import read_cim
+from stream.formats.standards.cmep import cmep_delimiter, read_cmep
+from stream.formats.standards.green_button import read_green_button
+from stream.formats.tables.table import Table
+from stream.formats.text import workbook
+from stream.formats.text.delimited import Row, delimited_rows
+from stream.formats.text.encoding import head_bytes
+from stream.formats.text.parquet import parquet_rows
 
 _DELIMITERS = ",\t;|"
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
@@ -33,23 +35,27 @@ def data_parts(source: Source, head: str, options: ReadOptions, findings: Findin
     magic = head_bytes(source)[:4]
     if magic == b"PK\x03\x04":
         return _sheets(source, options, findings)
+    if magic == b"PAR1":
+        return [_table(source.name, source, partial(parquet_rows, source), options, "Parquet")]
     if magic in _OTHER_FORMATS:
         raise UnknownFormat(_OTHER_FORMATS[magic])
     if head.lstrip().startswith("<"):
-        return [Part(source.name, source, Stage.READINGS, partial(_xml_reader(head), source))]
+        read, name = _xml_reader(head)
+        return [Part(source.name, source, Stage.READINGS, partial(read, source), name)]
     if delimiter := cmep_delimiter(head):
-        return [Part(source.name, source, Stage.READINGS, partial(read_cmep, source, delimiter))]
+        read = partial(read_cmep, delimiter=delimiter)
+        return [Part(source.name, source, Stage.READINGS, partial(read, source), "CMEP")]
     return [_delimited(source, head, options)]
 
 
-def _xml_reader(head: str) -> Callable[[Source, ReadOptions, Findings, Memory], Events]:
+def _xml_reader(head: str) -> tuple[Callable[[Source, ReadOptions, Findings, Memory], Events], str]:
     markup = re.sub(r"<!--.*?-->", "", head, flags=re.DOTALL)
     if re.search(r"<!ENTITY", markup):
         raise FileError("the XML declares entities, which are refused")
-    if re.search(r"<(\w+:)?(feed|entry)[\s>]", markup):
-        return read_green_button
+    if re.search(r"<(\w+:)?(feed|entry|IntervalBlock|IntervalReading)[\s>]|naesb.org", markup):
+        return read_green_button, "Green Button"
     if re.search(r"<(\w+:)?(MeterReadings?|IntervalBlocks)[\s>]", markup):
-        return read_cim
+        return read_cim, "IEC 61968-9"
     raise UnknownFormat("the markup is neither a Green Button feed nor IEC 61968-9 MeterReadings")
 
 
@@ -60,16 +66,11 @@ def _delimited(source: Source, head: str, options: ReadOptions) -> Part:
     for delimiter in sorted(_DELIMITERS, key=head[:8000].count, reverse=True):
         rows = partial(delimited_rows, source, delimiter, options.encoding)
         try:
-            return _table(
-                source.name,
-                source,
-                rows,
-                options,
-                doubtful_marks=_doubtful_marks(delimiter, head),
-            )
+            marks = _doubtful_marks(delimiter, head)
+            return _table(source.name, source, rows, options, "CSV", doubtful_marks=marks)
         except FileError as error:
             causes.append(error)
-    raise causes[0]
+    raise max(causes, key=lambda one: len(getattr(one, "titles", "??")))
 
 
 def _doubtful_marks(delimiter: str, head: str) -> str:
@@ -85,7 +86,7 @@ def _sheets(source: Source, options: ReadOptions, findings: Findings) -> list[Pa
     for sheet in visible:
         rows = partial(workbook.sheet_rows, source, sheet)
         try:
-            parts.append(_table(f"{source.name}[{sheet}]", source, rows, options))
+            parts.append(_table(f"{source.name}[{sheet}]", source, rows, options, "xlsx"))
         except UnknownFormat as error:
             unknown[sheet] = str(error)
     if not parts:
@@ -101,6 +102,7 @@ def _table(
     source: Source,
     rows: Callable[[], Iterator[Row]],
     options: ReadOptions,
+    container: str,
     *,
     doubtful_marks: str = "",
 ) -> Part:
@@ -109,16 +111,10 @@ def _table(
 
     def read(given: ReadOptions, findings: Findings, memory: Memory) -> Events:
         with opened() as all_rows:
-            found = find_layout(all_rows, given.column)
-            if isinstance(found, str):
-                raise FileError("the file changed while it was being read")
-            table = Table(
-                found.header, found.above, found.body, given, findings, memory, doubtful_marks
-            )
+            found, body = find_layout(all_rows, given, name)
+            table = Table(found.header, body, rows, given, findings, memory, doubtful_marks)
             yield from found.layout.read(table)
 
     with opened() as first_rows:
-        first_look = find_layout(first_rows, options.column)
-    if isinstance(first_look, str):
-        raise UnknownFormat(first_look)
-    return Part(name, source, first_look.layout.stage, read)
+        layout = find_layout(first_rows, options, name)[0].layout
+    return Part(name, source, layout.stage, read, f"{container} of {layout.name}")

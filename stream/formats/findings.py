@@ -1,6 +1,7 @@
 """What became of one file, and the ways in which reading can stop."""
 
 import errno
+import shlex
 import sqlite3
 import tempfile
 from collections import Counter
@@ -28,7 +29,7 @@ class RowError(ValueError):
 
 
 class Reread(Exception):
-    """The file has shown how it writes dates or numbers, so reading starts again."""
+    """The file has shown how it writes dates, numbers or ids, so reading starts again."""
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__()
@@ -45,8 +46,15 @@ class Findings:
     rejections: list[tuple[str, str]] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    format: str = ""
+    titles: list[str] = field(default_factory=list)
+    roles: dict[int, str] = field(default_factory=dict)
+    """By column of a table's first header, as far as they had been told."""
+    choices: dict[str, object] = field(default_factory=dict)
+    """The options that would say outright what was worked out from the file."""
 
     def clear(self) -> None:
+        """Forget what was said of the rows."""
         self.rejected, self.rejections, self.skipped, self.notes = 0, [], Counter(), []
 
     def reject(self, line: int, reason: str) -> None:
@@ -74,6 +82,11 @@ def check_machine(error: Exception) -> None:
 def quoted(text: str) -> str:
     """A user's text, short and safe to print."""
     return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def typed(text: str) -> str:
+    """A user's text as a flag's argument, to be pasted into a shell."""
+    return shlex.quote(text[:200])
 
 
 def listed(names: list[str], most: int = 6) -> str:

@@ -10,7 +10,7 @@ import orjson
 from stream.formats.findings import FileError, Findings
 from stream.formats.options import ReadOptions
 from stream.formats.sources import CHUNK_BYTES, Source
-from stream.formats.text import encoding_of, head_bytes, open_text
+from stream.formats.text.encoding import encoding_of, head_bytes, open_text
 from stream.model.limits import MAX_MESSAGE_BYTES
 
 Batch = list[tuple[str, bytes]]

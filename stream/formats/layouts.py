@@ -2,112 +2,180 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 
-from stream.formats import account_tables as accounts
-from stream.formats import market_tables as market
-from stream.formats import prices
-from stream.formats.cells import squashed
-from stream.formats.day_rows import is_day_table, read_day_rows
 from stream.formats.findings import Events, listed
-from stream.formats.interval_rows import is_interval_table, read_interval_rows, value_columns
-from stream.formats.parts import Stage
-from stream.formats.qualifiers import unit_in
-from stream.formats.tables import Header, Row, Table
-from stream.formats.times import TimeColumns
-from stream.formats.usage_rows import is_usage_table, read_usage
+from stream.formats.meter_tables.day_rows import read_day_rows
+from stream.formats.meter_tables.interval_rows import is_interval_table, read_interval_rows
+from stream.formats.meter_tables.usage_rows import is_usage_table, read_usage
+from stream.formats.meter_tables.values import number_columns, value_columns
+from stream.formats.options import ReadOptions
+from stream.formats.parts import Stage, UnknownFormat
+from stream.formats.reference_tables import accounts, market
+from stream.formats.reference_tables.price_layouts import is_price_table
+from stream.formats.reference_tables.prices import read_prices
+from stream.formats.tables.days import is_day_table
+from stream.formats.tables.header import (
+    MAX_COLUMNS,
+    MAX_ROWS_ABOVE,
+    SAMPLE_ROWS,
+    Header,
+    header_at,
+    holds_data,
+    sample_of,
+)
+from stream.formats.tables.moments import has_time, time_columns
+from stream.formats.tables.slots import slot_titles
+from stream.formats.tables.table import Table
+from stream.formats.text.delimited import Row
+from stream.formats.text.shapes import Shape, shape_of
+from stream.formats.text.vocabulary import ENDS, STARTS, TIME_NOUNS, title_words
 
-MAX_ROWS_ABOVE = 50
-MAX_COLUMNS = 2_000
+_MOST_UNTITLED_COLUMNS = 20
+_ROWS_OF_A_SUMMARY = 2
 
 
 @dataclass(frozen=True)
 class Layout:
-    fits: Callable[[Header], bool]
+    name: str
+    fits: Callable[[Header, ReadOptions], bool]
     read: Callable[[Table], Events]
     stage: Stage = Stage.MARKET
 
 
-_INTERVALS = Layout(is_interval_table, read_interval_rows, Stage.READINGS)
-_USAGE = Layout(is_interval_table, read_usage, Stage.READINGS)
-_LAYOUTS = (
-    Layout(prices.is_nyiso, prices.read_nyiso),
-    Layout(accounts.is_accounts, accounts.read_accounts, Stage.ACCOUNTS),
-    Layout(accounts.is_allocations, accounts.read_allocations, Stage.ATTACHMENTS),
-    Layout(accounts.is_meters, accounts.read_meters, Stage.ATTACHMENTS),
-    Layout(market.is_capacity, market.read_capacity),
-    Layout(market.is_adders, market.read_adders),
-    Layout(market.is_profiles, market.read_profiles),
-    Layout(market.is_forward_quotes, market.read_forward_quotes),
-    Layout(market.is_system_peaks, market.read_system_peaks),
-    Layout(prices.is_price_table, prices.read_price_table),
-    Layout(is_day_table, read_day_rows, Stage.READINGS),
+def _titled(
+    name: str,
+    fits: Callable[[Header], bool],
+    read: Callable[[Table], Events],
+    stage: Stage = Stage.MARKET,
+) -> Layout:
+    return Layout(name, lambda header, _: fits(header), read, stage)
+
+
+# Their titles alone tell these.
+_BY_TITLES = (
+    _titled("accounts", accounts.is_accounts, accounts.read_accounts, Stage.ACCOUNTS),
+    _titled("allocations", accounts.is_allocations, accounts.read_allocations, Stage.ATTACHMENTS),
+    _titled("meters", accounts.is_meters, accounts.read_meters, Stage.ATTACHMENTS),
+    _titled("capacity prices", market.is_capacity, market.read_capacity),
+    _titled("adders", market.is_adders, market.read_adders),
+    _titled("class profiles", market.is_profiles, market.read_profiles),
+    _titled("forward quotes", market.is_forward_quotes, market.read_forward_quotes),
+    _titled("system peaks", market.is_system_peaks, market.read_system_peaks),
+)
+_BY_ROWS = (
+    Layout("hourly prices", is_price_table, read_prices),
+    Layout("intervals, a day a row", is_day_table, read_day_rows, Stage.READINGS),
+    _titled("billing periods", is_usage_table, read_usage, Stage.READINGS),
+    Layout("intervals, one a row", is_interval_table, read_interval_rows, Stage.READINGS),
 )
 
 
 @dataclass(frozen=True)
 class Found:
-    """A layout, its header, and the rows above and below that."""
-
     layout: Layout
     header: Header
-    above: list[list[str]]
-    body: Iterator[Row]
+    first: int
+    """The index of the first row below the header."""
 
 
-def find_layout(rows: Iterator[Row], column: str | None) -> Found | str:
-    """The table in these rows, or why there is none. `column` is the flag of that name."""
-    top = list(islice(rows, MAX_ROWS_ABOVE))
-    for index, (_, titles) in enumerate(top):
-        if (
-            not 2 <= sum(map(bool, titles)) <= MAX_COLUMNS
-            and squashed(titles[0] if titles else "") != "systempeak"
-        ):
+def find_layout(
+    rows: Iterator[Row], options: ReadOptions, file: str
+) -> tuple[Found, Iterator[Row]]:
+    """The table in these rows, and its body. Raises UnknownFormat, saying why there is none."""
+    top = list(islice(rows, MAX_ROWS_ABOVE + SAMPLE_ROWS))
+    chosen, unfit = None, []
+    for header, first in _headers(top, file):
+        layouts = (*_BY_TITLES, *(_BY_ROWS if _is_over_rows(top, header, first) else ()))
+        if not (layout := next((one for one in layouts if one.fits(header, options)), None)):
+            unfit.append(header)
+        elif chosen is None or _is_preamble(chosen, Found(layout, header, first), top):
+            chosen = Found(layout, header, first)
+        else:
+            break
+    if chosen is None:
+        raise _why_not(unfit, options)
+    return chosen, chain(top[chosen.first :], rows)
+
+
+def _headers(top: list[Row], file: str) -> Iterator[tuple[Header, int]]:
+    """Each row that could be one. With none above the first row of data, columns have numbers."""
+    first_free = 0
+    for index, (_, cells) in enumerate(top[:MAX_ROWS_ABOVE]):
+        if index < first_free:
             continue
-        below = [row for row in top[index + 1 :] if any(row[1])]
-        if below and _is_units_row(below[0][1]):
-            pairs = zip_longest(titles, below.pop(0)[1], fillvalue="")
-            titles = [
-                f"{title} {unit}" if unit_in(unit) and not unit_in(title) else title
-                for title, unit in pairs
-            ]
-        header = Header(titles)
-        layout = _layout_of(header, below[0][1] if below else [], column)
-        if layout and not (below and _is_header(below[0][1], titles)):
-            return Found(layout, header, [cells for _, cells in top[:index]], chain(below, rows))
-    widest = max((cells for _, cells in top), key=lambda cells: sum(map(bool, cells)), default=[])
-    return _why_not(Header(widest[:MAX_COLUMNS]))
+        found = header_at(top, index, file)
+        if found and (slot_titles(found[0]) or not _is_data(cells)):
+            first_free = found[1]
+            yield found
+        elif _is_data(cells) and 1 < _filled(cells) <= len(cells) <= _MOST_UNTITLED_COLUMNS:
+            above = [row for _, row in top[:index]]
+            if all(_filled(row) < 2 for row in above):
+                titles = [f"column {number}" for number in range(1, len(cells) + 1)]
+                yield Header(titles, sample_of(top[index:], titles), above, file), index
 
 
-def _layout_of(header: Header, first_row: list[str], column: str | None) -> Layout | None:
-    if layout := next((layout for layout in _LAYOUTS if layout.fits(header)), None):
-        return layout
-    if is_usage_table(header, first_row):
-        return _USAGE
-    named = column is not None and squashed(column) in header.names and TimeColumns.fit(header)
-    return _INTERVALS if named or is_interval_table(header) else None
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
 
 
-def _is_units_row(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    no_digits = not any(character.isdigit() for cell in filled for character in cell)
-    units = any(map(unit_in, filled)) or not any(map(squashed, filled))
-    return no_digits and units and not TimeColumns.fit(Header(cells))
+def _is_data(cells: list[str]) -> bool:
+    """Titles may be numbers, such as meters', but then one of them speaks of time."""
+    shapes = [shape_of(cell) for cell in cells if cell]
+    if {Shape.MOMENT, Shape.DATE, Shape.RANGE} & set(shapes):
+        return True
+    has_time_title = any(set(title_words(cell)) & (TIME_NOUNS | STARTS | ENDS) for cell in cells)
+    return not has_time_title and 2 * shapes.count(Shape.TEXT) <= len(shapes)
 
 
-def _is_header(cells: list[str], titles: list[str]) -> bool:
-    """A line of export details can look like a header, but has the real one below it."""
-    return cells != titles and _layout_of(Header(cells), [], None) is not None
+def _is_over_rows(top: list[Row], header: Header, first: int) -> bool:
+    """A line of a preamble has more words below it, or rows of another width."""
+    below = [cells for _, cells in top[first : first + 5] if _filled(cells) > 1]
+    if not below:
+        return True
+    filled = _filled(header.titles)
+    fitting = (
+        cells for cells in below if holds_data(cells) and _filled(cells) <= len(header.titles)
+    )
+    return any(fitting) and (holds_data(below[0]) or _filled(below[0]) == filled)
 
 
-def _why_not(header: Header) -> str:
-    columns = listed([title for title in header.titles if title], 8)
-    if sum(map(bool, header.titles)) < 2:
-        return "not a known format: JSON events, Green Button, IEC 61968-9, CMEP, CSV or xlsx"
+def _is_preamble(earlier: Found, later: Found, top: list[Row]) -> bool:
+    """A few details of an export can look like a table, but have the real one below them."""
+    rows = sum(_filled(cells) > 1 for _, cells in top[earlier.first : later.first - 1])
+    if not rows:
+        return earlier.header.titles != later.header.titles
+    if later.layout not in _BY_ROWS:
+        return False
+    is_alike = earlier.layout == later.layout and len(earlier.header.titles) == len(
+        later.header.titles
+    )
+    is_short = len(earlier.header.sample) <= _ROWS_OF_A_SUMMARY or rows <= _ROWS_OF_A_SUMMARY
+    return is_short and not is_alike and len(later.header.sample) > _rows_needed(earlier)
+
+
+def _rows_needed(earlier: Found) -> int:
+    """Intervals give way only to a longer table, since they may be a first section."""
+    return _ROWS_OF_A_SUMMARY if earlier.layout.read is read_interval_rows else 0
+
+
+def _why_not(headers: list[Header], options: ReadOptions) -> UnknownFormat:
+    if not headers:
+        return UnknownFormat(
+            "not a known format: JSON events, Green Button, IEC 61968-9, CMEP, CSV, xlsx or Parquet"
+        )
+    header = max(headers, key=lambda one: (_filled(one.titles), len(one.sample), len(one.above)))
+    columns = listed([title for title in header.titles[:MAX_COLUMNS] if title], 12)
+    cause = "fit no known table; it needs a header as in the templates"
     if header.has("account", "start") and not value_columns(header):
-        return f"columns {columns} include no rate, program or kwh"
-    if TimeColumns.fit(header):
-        return f"columns {columns} have a time but no kWh; name the values with --column"
-    if value_columns(header):
-        return f"columns {columns} have values but no time; head it start, end or timestamp"
-    return f"columns {columns} fit no known table; it needs a header as in the templates"
+        cause = "include no rate, program or kwh"
+    elif has_time(header, options):
+        times = time_columns(header, options)
+        numbers = number_columns([one for one in header.columns if one not in times])
+        example = f" {header.argument(numbers[0])}" if len(numbers) == 1 else ""
+        cause = f"have a time but no kWh; if one is a meter's, name it with --column{example}"
+    elif has_time(header, options, has_day=True) and value_columns(header):
+        cause = "have times of day but no date; name it with --date-column"
+    elif value_columns(header):
+        cause = "have values but no time that can be read; name it with --time-column"
+    return UnknownFormat(f"columns {columns} {cause}", header.titles)

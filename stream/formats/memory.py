@@ -14,6 +14,8 @@ class Claim(NamedTuple):
     first_s: int
     last_s: int
     file: str
+    is_place: bool = False
+    """The meter is known only by its service or address."""
 
     def overlaps(self, other: "Claim") -> bool:
         return self.first_s <= other.last_s and other.first_s <= self.last_s

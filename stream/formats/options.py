@@ -14,10 +14,18 @@ from stream.model import fields as check
 from stream.model.calendar import NEW_YORK
 
 UNITS = ("kWh", "Wh", "MWh", "kW", "W", "MW")
+COLUMN_OPTIONS = (
+    *("column", "date_column", "time_column", "end_column"),
+    *("id_column", "account_column", "direction_column", "quality_column"),
+)
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?[0-9])(?::?([0-5][0-9]))?")
 _ZONE_NAME = re.compile(r"[A-Za-z_]+(?:/[A-Za-z_-]+){1,2}")
-_FIXED_HOURS = {"EST": -5, "EDT": -4}
+_FIXED_HOURS = {
+    f"{region}{season}T": hours + (season == "D")
+    for region, hours in (("E", -5), ("C", -6), ("M", -7), ("P", -8))
+    for season in "SD"
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,27 @@ class ReadOptions:
     encoding: str | None = None
     reserve: str | None = None
     demand_curve_reserve: str | None = None
+    date_column: str | None = None
+    time_column: str | None = None
+    end_column: str | None = None
+    id_column: str | None = None
+    account_column: str | None = None
+    direction_column: str | None = None
+    quality_column: str | None = None
+    channel: str | None = None
+    cumulative: bool | None = None
+    net: bool | None = None
+    by_meter: bool | None = None
+    day_ahead: bool | None = None
+
+    def channel_of(self, *titles: str) -> str | None:
+        """The value that --channel chooses, if it is about one of these."""
+        title, _, value = (self.channel or "").partition("=")
+        return value.strip() if title.strip().lower() in map(str.lower, titles) else None
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def parse_options(texts: Mapping[str, object]) -> ReadOptions:
@@ -89,6 +118,12 @@ def _encoding(text: str) -> str:
     return codecs.lookup(text).name
 
 
+def _channel(text: str) -> str:
+    if "=" not in text[1:]:
+        raise ValueError(f"{text!r} is not a column and one of its values, as in Channel=1")
+    return text
+
+
 def _fraction(text: str) -> str:
     check.fraction("the value", text)
     return text
@@ -100,7 +135,9 @@ _PARSERS: dict[str, Callable[[str], object]] = {
     "interval_ending": parse_flag,
     "unit": _one_of(*UNITS),
     "minutes": lambda text: int(_one_of("5", "15", "30", "60")(text)),
-    "column": str,
+    **dict.fromkeys(COLUMN_OPTIONS, str),
+    "channel": _channel,
+    **dict.fromkeys(("cumulative", "net", "by_meter", "day_ahead"), parse_flag),
     "day_first": parse_flag,
     "decimal_comma": parse_flag,
     "encoding": _encoding,

@@ -25,6 +25,10 @@ class Stage(IntEnum):
 class UnknownFormat(FileError):
     """The file is not damaged; it is just nothing that we read."""
 
+    def __init__(self, cause: str, titles: list[str] | None = None) -> None:
+        super().__init__(cause)
+        self.titles = titles or []
+
 
 @dataclass(frozen=True)
 class Part:
@@ -34,3 +38,4 @@ class Part:
     source: Source
     stage: Stage
     read: Read | None = None
+    format: str = "JSON events"

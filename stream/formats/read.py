@@ -17,7 +17,7 @@ from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
 from stream.formats.parts import Part, Read, Stage, UnknownFormat
 from stream.formats.sources import Source, Unpacker
-from stream.formats.text import encoding_of, head_bytes
+from stream.formats.text.encoding import encoding_of, head_bytes
 
 _BATCH_BYTES = 1 << 20
 _HELD_IN_MEMORY_BYTES = 8 << 20
@@ -50,7 +50,7 @@ def read_batches(
         ]
         attachments = []
         for part in sorted(parts, key=lambda part: part.stage != Stage.ATTACHMENTS):
-            findings = Findings(part.name)
+            findings = Findings(part.name, format=part.format)
             yield from _read_part(part, options, findings, memory)
             if part.stage != Stage.ATTACHMENTS:
                 report(findings)
@@ -87,6 +87,7 @@ def _parts(
                 findings.note("ignored, as it is in no known format")
             else:
                 findings.refusal = _cause(error)
+                findings.titles = error.titles if isinstance(error, UnknownFormat) else []
         if findings.refusal or findings.notes:
             report(findings)
 

@@ -23,7 +23,10 @@ CHUNK_BYTES = 1 << 20
 
 # RuntimeError is how zipfile reports a password, and an unknown compression method.
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, UnicodeDecodeError)
-_DATA_SUFFIXES = {".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".xml", ".xlsx", ".xls", ".dat"}
+_DATA_SUFFIXES = {
+    *(".csv", ".tsv", ".json", ".jsonl", ".ndjson"),
+    *(".xml", ".xlsx", ".xls", ".dat", ".parquet"),
+}
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ class Result:
 
     @property
     def clean(self):
-        assert (self.refusal, self.rejections) == ("", {})
+        assert (self.refusal, self.rejections) == ("", {}), (self.refusal, self.rejections)
         return self
 
     def values(self, **only):

@@ -4,7 +4,7 @@ from datetime import datetime, time
 import openpyxl
 import pytest
 
-from stream.formats import spool
+from stream.formats.series import spool
 from tests.formats.reading import counting, elapsed, read_paths, table, write
 
 MIDNIGHT, ONE, TWO = (f"2025-07-15T0{hour}:00-04:00" for hour in range(3))
@@ -63,7 +63,8 @@ def test_con_edison_download_names_its_account_above_the_header(read):
         "2025-07-15T23:45-04:00": 0.25,
     }
     assert list(result.values(estimated=True).values()) == [0.25]
-    assert "split the file" in read(content + content.replace("0042", "0043")).refusal
+    both = read(content + content.replace("0042", "0043")).clean
+    assert both.values(account="0042") == both.values(account="0043") == result.values()
 
 
 def test_mv_web_download_is_padded_and_interval_ending(read):

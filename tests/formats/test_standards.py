@@ -211,3 +211,179 @@ def test_cim_reading_type_may_be_named_elsewhere_but_must_be_known(read):
         MIDNIGHT: 3
     }
     assert "18-part" in read(cim(meter)).refusal
+
+
+def espi(*channels):
+    return feed(
+        usage_point(),
+        *(
+            channel(intervals(values), number=n, **codes)
+            for n, (values, codes) in enumerate(channels)
+        ),
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        espi(([1000, 2000], {"commodity": 26, "phase": 769, "kind": 12, "dataQualifier": 12})),
+        espi(([1000, 2000], {"uom": 38, "kind": 8, "accumulationBehaviour": 12})),
+        espi(([1000, 0], {"tou": 1}), ([0, 2000], {"tou": 2})),
+        espi(([400, 500], {"consumptionTier": 1}), ([600, 1500], {"consumptionTier": 2})),
+        espi(([1000, 2000], {}), ([400, 500], {"tou": 1}), ([7, 7], {"phase": 128})),
+        espi(
+            *(
+                ([values, 2 * values], {"phase": phase})
+                for values, phase in ((200, 128), (300, 64), (500, 32))
+            )
+        ),
+        espi(
+            ([1000, 2000], {}),
+            ([9, 9], {"defaultQuality": 15}),
+            ([9, 9], {"kind": 32}),
+            ([9, 9], {"dataQualifier": 4}),
+        ),
+        espi(([1000, 2000], {})).replace("<espi:value>2", "<espi:tou>3</espi:tou><espi:value>2"),
+        feed(
+            usage_point(),
+            channel(
+                [
+                    one.replace("<espi:value>", f"<espi:tou>{tou}</espi:tou><espi:value>")
+                    for tou in (1, 2)
+                    for one in intervals([500, 1000])
+                ]
+            ),
+        ),
+    ],
+    ids=[
+        "whole",
+        "kW",
+        "tou",
+        "tier",
+        "parts beside a total",
+        "phases",
+        "others",
+        "a label",
+        "two labels",
+    ],
+)
+def test_green_button_codes_that_change_what_a_value_means(read, content):
+    assert read(content).clean.values() == {MIDNIGHT: 1, ONE: 2}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (espi(([1], {"tou": 1})), "--channel tou=1"),
+        (espi(([1], {"phase": 128}), ([1], {"phase": 64})), "only part"),
+        (espi(([1], {"tou": 1}), ([1], {"consumptionTier": 1})), "several ways"),
+        (espi(([1], {"flowDirection": 77})), "direction 77, which is unknown"),
+        (espi(([7_100_000, 7_100_200, 7_100_500], {})), "look cumulative"),
+    ],
+)
+def test_green_button_that_is_not_understood_is_refused(read, content, cause):
+    result = read(content)
+    assert (cause in result.refusal, result.events) == (True, [])
+
+
+def test_green_button_flags(read):
+    assert read(espi(([1000], {"tou": 1})), channel="tou=1").clean.values() == {MIDNIGHT: 1}
+    net = espi(([1000, -2000], {"flowDirection": 4}))
+    assert (read(net).events, "--net" in read(net).notes) == ([], True)
+    assert read(net, net=True).clean.values(net=True) == {MIDNIGHT: 1, ONE: -2}
+    bare = f'<espi:IntervalBlock xmlns:espi="x">{"".join(intervals([1000]))}</espi:IntervalBlock>'
+    assert "--unit" in read(bare, account="A").refusal
+    assert read(bare, account="A", unit="Wh").clean.values() == {MIDNIGHT: 1}
+
+
+def test_green_button_rejects_a_quality_that_it_does_not_know(read):
+    readings = [
+        interval(JULY_1_S + 3600 * n, 3600, 1000, code) for n, code in enumerate((19, 15, 16))
+    ]
+    result = read(feed(usage_point(), channel(readings)))
+    assert (result.values(), result.skipped) == (
+        {MIDNIGHT: 1},
+        {"values normalised for weather": 1},
+    )
+    assert "quality '16'" in result.rejections[8]
+
+
+def test_green_button_readings_with_no_times_must_fill_their_block(read):
+    def block(duration_s):
+        span = f"<interval><duration>{duration_s}</duration><start>{JULY_1_S}</start></interval>"
+        readings = ["<IntervalReading><value>1000</value></IntervalReading>\n"] * 2
+        return feed(usage_point(), channel([span, *readings], intervalLength=3600))
+
+    assert read(block(7200)).clean.values() == {MIDNIGHT: 1, ONE: 1}
+    assert "do not fill their block" in read(block(10_800)).refusal
+
+
+def test_cmep_purposes(read):
+    def record(purpose, kwh, written="202507020600"):
+        return (
+            cmep([f"202507010500,,{kwh}"]).replace("OK", purpose).replace("202507020600", written)
+        )
+
+    def result(*records):
+        return read("".join(records), timezone="UTC")
+
+    assert result(record("RESEND", 2, "202507030600"), record("OK", 1)).clean.values() == {
+        MIDNIGHT: 2
+    }
+    assert result(record("RESEND", 2), record("OK", 1, "202507030600")).clean.values() == {
+        MIDNIGHT: 1
+    }
+    assert result(
+        record("History", 1), record("SUMMARY", 9), record("PROFILE", 9)
+    ).clean.values() == {MIDNIGHT: 1}
+    assert len(result(record("OK", 1), record("OK", 2)).rejections) == 2
+    assert "purpose 'TRIAL'" in result(record("TRIAL", 1)).rejections[1]
+
+
+def test_cmep_kw_alone_and_net(read):
+    demand = cmep(["202507010415,,8"], "KW", interval="00000015")
+    assert read(demand, timezone="UTC").clean.values() == {MIDNIGHT: 2}
+    net = cmep(["202507010500,,-3"], "NKWH")
+    assert read(net, timezone="UTC").skipped == {"net readings": 1}
+    assert read(net, timezone="UTC", net=True).clean.values(net=True) == {MIDNIGHT: -3}
+
+
+def pending(**fields):
+    elements = "".join(f"<{name}>{value}</{name}>" for name, value in fields.items())
+    result = '<ReadingType ref="0.0.0.4.1.2.12.0.0.0.0.0.0.0.0.3.72.0"/>'
+    reading = cim_reading("2025-07-01T05:00:00Z", 6)
+    pulses = "0.0.7.4.1.1.0.0.0.0.0.0.0.0.0.0.111.0"
+    return cim(
+        cim_meter(
+            cim_block(
+                [reading, f"<PendingCalculation>{elements}{result}</PendingCalculation>"], pulses
+            )
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("fields", "kwh"),
+    [
+        ({"scalarFloat": 0.25}, 1.5),
+        ({"scalarNumerator": 2, "scalarDenominator": 9}, 1.333333),
+        ({"scalarNumerator": 2, "offset": 1, "multiplyBeforeAdd": "true"}, 13),
+        ({"scalarNumerator": 2, "offset": 1, "multiplyBeforeAdd": "false"}, 14),
+        ({"offset": 1}, 7),
+    ],
+)
+def test_cim_pending_calculation(read, fields, kwh):
+    assert read(pending(**fields)).clean.values() == {MIDNIGHT: kwh}
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"scalarNumerator": 2, "offset": 1},
+        {"scalarDenominator": 0},
+        {"scalarFloat": "NaN"},
+        {"scalarFloat": 2, "scalarNumerator": 2},
+    ],
+)
+def test_cim_pending_calculation_that_is_unclear(read, fields):
+    assert "PendingCalculation" in read(pending(**fields)).refusal

@@ -1,0 +1,161 @@
+"""Which columns hold the values to bill."""
+
+import re
+from dataclasses import dataclass
+
+from stream.formats.findings import FileError, listed, quoted
+from stream.formats.options import ReadOptions
+from stream.formats.series.cumulative import trend_of
+from stream.formats.tables.header import Column, Header
+from stream.formats.text.shapes import TIME_SHAPES, Shape
+from stream.formats.text.vocabulary import (
+    DELIVERED,
+    ENERGY,
+    NET,
+    OTHER,
+    TIME_OF_USE,
+    UNITS,
+    is_money,
+    terms,
+    unit_in,
+)
+
+READS = terms("read reads reading readings index counter")
+
+_OF_VALUES = DELIVERED | READS | terms("use value energy load quantity qty demand power volume")
+_NOT_USAGE = terms(
+    "per forecast forecasted expected factor id code type unit units uom quality status flag "
+    "baseline budget target neighbor neighbors neighbour previous prior"
+)
+_EXTREMES = terms("max maximum min minimum")
+_OF_LONGER_SPANS = terms("daily day monthly month weekly ytd mtd")
+
+
+@dataclass(frozen=True)
+class Values:
+    columns: list[Column]
+    """One, or several to add up, or a meter each."""
+    title: str
+    skipped: list[tuple[Column, str]]
+    are_meters: bool = False
+    are_rate_periods: bool = False
+    """Each row fills the column of its own period, so a blank is no gap."""
+    why_none: str = ""
+    """Where there are no columns. Another section may have some."""
+
+
+def value_columns(header: Header) -> list[Column]:
+    """Those whose titles say that they hold meter values, billed or not."""
+    return [
+        one
+        for one in header.columns
+        if _may_hold_values(one)
+        and (_unit_of(one) or one.sense.unbilled or one.sense.is_register or one.words & _OF_VALUES)
+    ]
+
+
+def number_columns(spare: list[Column]) -> list[Column]:
+    return [one for one in spare if one.shape == Shape.NUMBER and _may_hold_values(one)]
+
+
+def choose_values(header: Header, options: ReadOptions, spare: list[Column]) -> Values:
+    titled = [one for one in value_columns(header) if one in spare]
+    skipped = {one: one.sense.unbilled for one in titled if one.sense.unbilled}
+    skipped |= {one: "maxima or minima" for one in titled if one.words & _EXTREMES}
+    if named := header.named(options.column):
+        return _values(header, named, skipped)
+    billed = [one for one in titled if one not in skipped]
+    if options.net and not billed:
+        billed = [one for one in skipped if skipped[one] == NET]
+    if not titled:
+        billed = number_columns(spare)
+    if not billed:
+        kinds = listed(sorted(set(skipped.values()))) or "no numbers"
+        remedy = "give --net to bill use less export, or " * (NET in skipped.values())
+        why_none = (
+            f"columns {listed([one.title for one in titled or spare])} hold {kinds} and no "
+            f"delivered energy; {remedy}if one does, name it with --column"
+        )
+        return Values([], "kWh", list(skipped.items()), why_none=why_none)
+    best = min(map(_preference, billed))
+    chosen = [one for one in billed if _preference(one) == best]
+    chosen = _total_among(chosen) or chosen
+    skipped |= {one: f"values of {quoted(one.title)}" for one in billed if one.sense.unit}
+    if len(chosen) == 1 or _are_rate_periods(chosen):
+        return _values(header, chosen, skipped)
+    serials = {tuple(re.findall(r"\d{4,}", one.title)) for one in chosen}
+    if len(serials - {()}) == len(chosen):
+        return _values(header, chosen, skipped, are_meters=True)
+    raise FileError(
+        f"columns {listed([one.title for one in chosen], 12)} could each be billed; name one with "
+        f"--column {header.argument(chosen[0])}, or add some up with "
+        f"--column {header.argument(*chosen[:2])}"
+    )
+
+
+def meter_in(title: str) -> str:
+    """The id in the title of a meter's own column."""
+    return str(re.findall(r"[A-Za-z0-9-]*\d{4}[A-Za-z0-9-]*", title)[0])
+
+
+def _values(
+    header: Header, columns: list[Column], skipped: dict[Column, str], are_meters: bool = False
+) -> Values:
+    if len({_unit_of(one) for one in columns}) > 1:
+        raise FileError(f"columns {header.listed([one.index for one in columns])} differ in unit")
+    title = columns[0].title
+    if not columns[0].sense.unit and (unit := _unit_of(columns[0])):
+        title += f" {unit}"
+    others = [(one, what) for one, what in skipped.items() if one not in columns]
+    return Values(columns, title, others, are_meters, _are_rate_periods(columns))
+
+
+def _may_hold_values(column: Column) -> bool:
+    if is_money(column.title) or column.words & _NOT_USAGE or column.sense.unbilled == OTHER:
+        return False
+    # A title with a unit stands even over cells of text, so that each is rejected by its line.
+    return column.shape not in TIME_SHAPES and (column.shape != Shape.TEXT or _is_broken(column))
+
+
+def _is_broken(column: Column) -> bool:
+    is_titled = column.sense.unit or column.is_titled("usage|consumption|value")
+    return bool(is_titled) and not any(
+        re.search(r"kwh|consum|deliv", cell.lower()) for cell in column.distinct
+    )
+
+
+def _unit_of(column: Column) -> str | None:
+    """In its title, or after its numbers."""
+    cells = column.distinct[:1] if column.shape == Shape.NUMBER else []
+    return column.sense.unit or next((unit_in(re.sub(r"\d", " ", cell)) for cell in cells), None)
+
+
+def _preference(column: Column) -> tuple[bool, bool, int, bool]:
+    """Lowest first: use before reads, reads before power, and a unit or a direction before none."""
+    unit = _unit_of(column)
+    cells = [cell for cell in column.cells if re.fullmatch(r"\d+(\.\d+)?", cell)]
+    is_titled_reads = bool(column.words & READS)
+    trends = trend_of(cells), trend_of(cells[::-1])
+    if unit and UNITS[unit][0] != ENERGY:
+        standing = 4
+    elif "demand" in column.words and not unit:
+        standing = 5
+    elif column.sense.is_register or any(
+        one.seems_cumulative(is_titled_reads=is_titled_reads) for one in trends
+    ):
+        standing = 3
+    else:
+        standing = 0 if unit else 1 if column.words & DELIVERED else 2
+    is_empty = not column.distinct and not column.words & TIME_OF_USE
+    return bool(column.words & _OF_LONGER_SPANS), standing > 3, standing, is_empty and not unit
+
+
+def _are_rate_periods(columns: list[Column]) -> bool:
+    return len(columns) > 1 and all(one.words & TIME_OF_USE for one in columns)
+
+
+def _total_among(columns: list[Column]) -> list[Column]:
+    """The one column that the others are parts of."""
+    parts = [one for one in columns if one.words & (TIME_OF_USE | {"phase", "l1", "l2", "l3"})]
+    whole = [one for one in columns if one not in parts]
+    return whole if len(whole) == 1 else []

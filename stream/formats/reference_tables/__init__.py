@@ -1,0 +1,1 @@
+"""Tables of accounts, prices and other market figures."""

@@ -1,0 +1,194 @@
+"""Whether a table holds prices, where they are, and of which market."""
+
+import re
+from dataclasses import dataclass
+
+from stream.formats.findings import FileError, listed
+from stream.formats.options import ReadOptions
+from stream.formats.reference_tables.zones import known_zone
+from stream.formats.tables.header import ACCOUNT, Column, Header
+from stream.formats.tables.moments import has_time, time_columns
+from stream.formats.tables.slots import slot_titles
+from stream.formats.tables.stated import METER_LIKE, stated_in
+from stream.formats.text.cells import words
+from stream.formats.text.shapes import Shape
+from stream.formats.text.vocabulary import DELIVERED, is_money, sense, terms, title_words
+from stream.model.events import DAY_AHEAD, FORWARD
+
+REAL_TIME = "real-time"
+ONLY_ZONAL = "only zonal day-ahead prices (damlbmp_zone) are billed"
+
+_MARKETS = {
+    REAL_TIME: r"rtlbmp|real[-_ ]?time|(?<![a-z])(rt[cdm]?|twi|ham|hamlbmp)(?![a-z])",
+    DAY_AHEAD: r"damlbmp|day[-_ ]?ahead|(?<![a-z])dam?(?![a-z])",
+    FORWARD: r"forward",
+}
+_OF_PRICES = terms("price prices lmp lmps lbmp lbmps damlbmp rtlbmp")
+_COMPONENTS = terms("congestion loss losses component true trueup version mcc mlc type")
+_OF_LOAD = DELIVERED | terms("load loads demand forecast isolf pal")
+_BESIDE_A_ZONE = _OF_PRICES | terms("usd per mwh mwhr da dam day ahead rt real time zonal forward")
+_ZONE_TITLE = r"(load|nyiso|iso)?zone(name|id)?|(location|p?node)?name|location|p?node"
+_LBMP = r".*lbmp(mwhr?)?"
+
+
+@dataclass(frozen=True)
+class PriceColumns:
+    zone: Column | None
+    prices: dict[Column, str | None]
+    """Each with the zone in its title. Empty where a row holds a day."""
+    is_said: bool
+    """Something in the file says that these are prices."""
+
+
+def market_in(text: str) -> str | None:
+    spaced = f"{text.lower()} {' '.join(title_words(text))}"
+    return next((market for market, said in _MARKETS.items() if re.search(said, spaced)), None)
+
+
+def is_nyiso(header: Header) -> bool:
+    return header.has(_LBMP, r".*(time|date|hour).*", r".*(name|zone|ptid)")
+
+
+def is_price_table(header: Header, options: ReadOptions) -> bool:
+    """Also where it may be one, so that no flag for a meter file can make readings of it."""
+    found = price_columns(header)
+    if is_nyiso(header):
+        return True
+    if not (found.is_said or found.zone or any(found.prices.values())):
+        return False
+    if header.has(f"{ACCOUNT}|{METER_LIKE}") or _states_energy(header):
+        return False
+    is_titled = any(map(_is_price, found.prices))
+    is_claimed = header.named(options.id_column) or header.named(options.account_column)
+    is_claimed += [one for one in header.named(options.column) if not _is_price(one)]
+    has_usage = any(one.words & DELIVERED and not is_money(one.title) for one in header.columns)
+    has_zones = found.zone or any(found.prices.values())
+    if (has_usage and not (is_titled and has_zones)) or (is_claimed and not is_titled):
+        return False
+    if is_titled and not has_zones and len(_numbers(header)) > len(found.prices):
+        return any(one.words & _OF_PRICES - {"price", "prices"} for one in found.prices)
+    return has_time(header, ReadOptions()) and bool(found.prices or slot_titles(header))
+
+
+def price_columns(header: Header) -> PriceColumns:
+    numbers = _numbers(header)
+    titled = [one for one in numbers if _is_price(one)]
+    zone = _zone_column(header, is_trusted=bool(titled))
+    prices: dict[Column, str | None] = {one: None if zone else _zone_in(one) for one in titled}
+    if not titled and not zone:
+        prices = {one: name for one in numbers if (name := known_zone(one.title, or_letter=False))}
+    if not prices and len(numbers) == 1:
+        prices = {numbers[0]: None}
+    about = " ".join([_file_name(header), *(" ".join(cells) for cells in header.above)])
+    is_said = _OF_PRICES & set(title_words(about)) and not _OF_LOAD & set(title_words(about))
+    is_said = is_said or any(is_money(cell) and "mwh" in words(cell) for cell in _cells(header))
+    return PriceColumns(zone, {} if slot_titles(header) else prices, bool(titled or is_said))
+
+
+def titled_market(header: Header, column: Column | None) -> str | None:
+    """By the prices' own title, else by the other titles, the lines above, or the file's name."""
+    if column and (own := market_in(column.title)):
+        return own
+    others = [one.title for one in header.columns if not _is_price(one)]
+    for texts in (others, [" ".join(cells) for cells in header.above], [_file_name(header)]):
+        markets = set(map(market_in, texts)) - {None, FORWARD}
+        if markets:
+            return REAL_TIME if REAL_TIME in markets else DAY_AHEAD
+    return None
+
+
+def check_zonal(header: Header, found: PriceColumns, options: ReadOptions) -> None:
+    """Refuse what is plainly something else, or could as well be."""
+    if header.has(r"(dam)?gen(erator)?(name|ptid|lbmp)") or "lbmp_gen" in _file_name(header):
+        raise FileError(f"these are generator prices; {ONLY_ZONAL}")
+    texts = [*header.titles, _file_name(header), *(" ".join(cells) for cells in header.above)]
+    if not found.is_said and any(_OF_LOAD & set(title_words(text)) for text in texts):
+        raise FileError(
+            "these are the loads of NYISO's zones, and neither prices nor a customer's; "
+            + _if_a_customers(header, found)
+        )
+    if per_kwh := [text for text in texts if is_money(text) and {"kwh", "cents"} & {*words(text)}]:
+        raise FileError(f"{listed(per_kwh, 1)} is not in $/MWh, as prices must be")
+    if not (found.zone or any(found.prices.values())):
+        raise FileError(
+            f"columns {listed(header.titles, 12)} seem to be prices, and name no zone; "
+            "add a column `zone`"
+        )
+
+
+def unknown_market(header: Header, found: PriceColumns) -> FileError:
+    if found.is_said:
+        return FileError(
+            "nothing says of which market these prices are; give --day-ahead if they are that, "
+            "or add a column `market` that says day_ahead or forward"
+        )
+    return FileError(
+        "it names NYISO's zones and no meter, so these may be prices: give --day-ahead if they "
+        f"are that, in $/MWh; {_if_a_customers(header, found)}"
+    )
+
+
+def _if_a_customers(header: Header, found: PriceColumns) -> str:
+    flag = "--id-column" if found.zone else "--column"
+    column = found.zone or next(iter(found.prices))
+    return f"if they are a customer's use, give {flag} {header.argument(column)}"
+
+
+def _file_name(header: Header) -> str:
+    *folders, name = header.file.lower().split("/")
+    if folders and market_in(name) != DAY_AHEAD and "lbmp" in folders[-1]:
+        return f"{folders[-1]} {name}"
+    return name
+
+
+def _cells(header: Header) -> list[str]:
+    return [*(cell for cells in header.above for cell in cells), *(header.sample or [[]])[0]]
+
+
+def _numbers(header: Header) -> list[Column]:
+    slots = slot_titles(header)
+    numbers = [
+        one
+        for one in header.columns
+        if one.index not in slots and (one.shape == Shape.NUMBER or _is_price(one))
+    ]
+    times = time_columns(header, ReadOptions())
+    return [one for one in numbers if one not in times and not one.is_titled(".*ptid|.*version")]
+
+
+def _is_price(column: Column) -> bool:
+    is_per_mwh = is_money(column.title) and "mwh" in column.words
+    is_price = column.words & _OF_PRICES or is_per_mwh or column.is_titled(f"{_LBMP}|permwh")
+    is_a_part = column.words & _COMPONENTS or (
+        "energy" in column.words and "marginal" in column.words
+    )
+    return bool(is_price) and not is_a_part
+
+
+def _states_energy(header: Header) -> bool:
+    """Whether a title, a cell or a line above gives a unit of energy or power."""
+    if any(one.sense.unit and not is_money(one.title) for one in header.columns):
+        return True
+    cells = (header.sample or [[]])[0]
+    in_a_cell = any(sense(cell).unit and sense(cell).is_plain and "$" not in cell for cell in cells)
+    return in_a_cell or bool(stated_in(header.above).unit)
+
+
+def _zone_column(header: Header, *, is_trusted: bool) -> Column | None:
+    """Among prices, a title is enough. Elsewhere the cells must be NYISO's zones."""
+    texts = [one for one in header.columns if one.shape == Shape.TEXT]
+    titled = sorted(
+        (one for one in header.columns if one.is_titled(_ZONE_TITLE)),
+        key=lambda one: "zone" not in one.name,
+    )
+    for one in titled + texts:
+        zones = [known_zone(cell, or_letter="zone" in one.name) for cell in one.distinct[:30]]
+        if 2 * sum(map(bool, zones)) > len(zones) and (one in titled or len(zones) > 2):
+            return one
+    return next(iter(titled), None) if is_trusted else None
+
+
+def _zone_in(column: Column) -> str | None:
+    """What is left of a title without its words for a price."""
+    pieces = re.findall(r"[^\W_][\w.]*", column.title.replace("_", " "))
+    return " ".join(one for one in pieces if not set(title_words(one)) <= _BESIDE_A_ZONE) or None

@@ -1,0 +1,1 @@
+"""Green Button, IEC 61968-9 and CMEP."""

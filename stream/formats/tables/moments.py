@@ -1,0 +1,287 @@
+"""Which columns say when a row is. Their cells show it, and their titles say which edge it is."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC
+from functools import cached_property
+
+from stream.formats.findings import FileError, listed
+from stream.formats.options import ReadOptions
+from stream.formats.series.clock import LENGTHS_S
+from stream.formats.tables.header import ACCOUNT, Column, Header
+from stream.formats.tables.slots import slot_titles
+from stream.formats.tables.stated import METER_LIKE, ZONE
+from stream.formats.text.shapes import TIME_SHAPES, Shape, halves, seconds_of_day, shape_of
+from stream.formats.text.stamps import DAY_S, any_stamp
+from stream.formats.text.vocabulary import ENDS, STARTS, TIME_NOUNS, terms, zone_in
+
+HOUR_NUMBER = re.compile(r"(?:H[BE] ?)?([0-9]{1,3})(?:\.0+)?(?: ?(?:A|([BR])))?", re.IGNORECASE)
+
+_NOT_A_READINGS_TIME = terms(
+    "created updated modified revision revised inserted published downloaded exported uploaded "
+    "received retrieved processed loaded due installed install week"
+)
+_BESIDE_A_TIME = terms(
+    "utc gmt est edt ept et local eastern at of and the read reading usage service operating opr "
+    "delivery trade settlement number no num index seconds s ms yyyymmdd hhmm"
+)
+_LENGTH = (
+    r"(interval|read(ing)?)?(length|duration|resolution|size)?(in)?(minutes|mins?|sec(ond)?s?)?"
+)
+_ROWS_COMPARED = 30
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A whole stamp, a time of day, or both a `day` and one of those.
+
+    A day may be a year, a month and a day. A time may be an hour, and a minute or part of it.
+    """
+
+    day: tuple[Column, ...]
+    time: tuple[Column, ...]
+    is_end: bool | None
+    half: int | None = None
+    """Of a cell that holds a range."""
+    is_counted: bool = False
+    """The time is a number, such as an hour's."""
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.day + self.time
+
+    @cached_property
+    def sample(self) -> list[tuple[str, ...]]:
+        return list(zip(*(one.cells for one in self.columns), strict=True))
+
+    @property
+    def is_universal(self) -> bool:
+        """Where a time is given both in UTC and locally, UTC has no repeated hour."""
+        stamps = (any_stamp(cell) for cell in self.columns[-1].distinct[:1] if self.half is None)
+        titles = " ".join(one.title for one in self.columns)
+        return zone_in(titles) is UTC or any(stamp and not stamp[1] for stamp in stamps)
+
+    def clock_sample(self) -> list[int | None]:
+        cells = self.columns[-1].cells[:_ROWS_COMPARED]
+        if self.half is not None:
+            cells = [(halves(cell) or ("", ""))[self.half] for cell in cells]
+        return list(map(seconds_of_day, cells))
+
+
+def find_moments(
+    header: Header, options: ReadOptions, *, has_day: bool = False
+) -> tuple[Moment, Moment | None] | None:
+    """A row's time, and its end if that is given too. With `has_day`, a heading gives the date."""
+    moments = _moments(header, options, has_day)
+    time, end = header.named(options.time_column), header.named(options.end_column)
+    last = [replace(_flagged(moments, end, "--end-column"), is_end=True)] if end else []
+    if time:
+        first = _flagged(moments, time, "--time-column")
+        if first.half is not None or (not last and first.is_end is not False):
+            return first, None if first.half is None else replace(first, is_end=True, half=1)
+        if last:
+            return replace(first, is_end=False), last[0]
+        moments = [first, *(one for one in moments if one.is_end)]
+    elif last:
+        moments = [*last, *(one for one in moments if one.is_end is False and one.time)]
+    else:
+        moments = _likeliest(moments)
+    starts, ends, others = (
+        [one for one in moments if one.is_end is e] for e in (False, True, None)
+    )
+    if not (starts or ends) and len(others) == 2 and _are_edges(*others):
+        return replace(others[0], is_end=False), replace(others[1], is_end=True)
+    if not (starts and ends):
+        return (_one_of(starts or ends or others), None) if moments else None
+    opening, closing = _one_of(starts), _one_of(ends)
+    if opening.is_universal != closing.is_universal:
+        return opening if opening.is_universal else closing, None
+    return opening, closing
+
+
+def has_time(header: Header, options: ReadOptions, *, has_day: bool = False) -> bool:
+    return bool(_moments(header, options, has_day))
+
+
+def time_columns(header: Header, options: ReadOptions) -> set[Column]:
+    """All that say anything about when, whether or not they are needed."""
+    found = {one for moment in _moments(header, options, True) for one in moment.columns}
+    found |= {one for one in header.columns if one.shape in TIME_SHAPES}
+    return found | {one for one in header.columns if one.is_titled(f"{ZONE}|year|month|week")}
+
+
+def length_column(header: Header) -> Column | None:
+    """`Interval` may also be a time of day, or number the day's intervals."""
+    for one in header.columns:
+        if one.name and one.is_titled(_LENGTH) and one.name not in ("read", "reading", "in"):
+            is_constant = len(one.distinct) == 1 and one.distinct[0] not in ("0", "1")
+            is_a_length = is_constant and one.shape not in TIME_SHAPES
+            is_beside_hours = one.is_titled("minutes?|mins?") and _has_hours(header)
+            if is_a_length if one.name == "interval" else not is_beside_hours:
+                return one
+    return None
+
+
+def _has_hours(header: Header) -> bool:
+    counted = (one for one in header.columns if one.is_titled("hour|hr") and _is_counted(one))
+    return any(counted) and any(
+        "0" in one.distinct or "00" in one.distinct for one in _parts(header)
+    )
+
+
+def _parts(header: Header) -> list[Column]:
+    pattern = r"minutes?|mins?|(delivery|sub)?(interval|quarter)(number)?"
+    return [one for one in header.columns if one.is_titled(pattern) and _is_counted(one)]
+
+
+def _is_counted(column: Column) -> bool:
+    counts = [bool(re.fullmatch(r"\d{4}|[\d.]+\*|\d+X", cell)) for cell in column.distinct]
+    numbers = [bool(HOUR_NUMBER.fullmatch(cell)) for cell in column.distinct]
+    return 2 * sum(map(max, counts, numbers)) > len(counts)
+
+
+def _moments(header: Header, options: ReadOptions, has_day: bool) -> list[Moment]:
+    named = options.date_column, options.time_column, options.end_column
+    flagged = {one for text in named for one in header.named(text)}
+    slots, length = slot_titles(header), length_column(header)
+    shapes = {
+        one: shape
+        for one in header.columns
+        if one.index not in slots and one is not length and (shape := _shape(one, one in flagged))
+    }
+    has_clock = bool(slots) or any(one in (Shape.CLOCK, Shape.NUMBER) for one in shapes.values())
+    has_clock |= any(shape == Shape.RANGE and not _is_dated(one) for one, shape in shapes.items())
+    days: list[tuple[Column, ...]] = [
+        (one,)
+        for one, shape in shapes.items()
+        if shape == Shape.DATE or (shape == Shape.MOMENT and has_clock and _is_midnights(one))
+    ]
+    days = [(*given,)] if (given := header.named(options.date_column)) else days or _split(header)
+    counts = [one for one, shape in shapes.items() if shape == Shape.NUMBER]
+    parts = [one for one in _parts(header) if one is not length and set(counts) - {one}]
+    moments = [Moment(day, (), _edge(*day)) for day in days]
+    for one, shape in shapes.items():
+        if one in parts or any(one in day for day in days):
+            continue
+        is_dated = shape == Shape.MOMENT or (shape == Shape.RANGE and _is_dated(one))
+        for half in (0, 1) if shape == Shape.RANGE else (None,):
+            is_end = _edge(one) if half is None else bool(half)
+            day = () if is_dated else _day_for(one, is_end, days)
+            if is_dated or day or has_day:
+                time = (one, *parts[:1]) if one in counts else (one,)
+                is_end = _edge(*day) if is_end is None else is_end
+                moments.append(Moment(day, time, is_end, half, one in counts))
+    return moments
+
+
+def _shape(column: Column, is_flagged: bool) -> Shape | None:
+    """What kind of time a column holds, if any. NUMBER stands for a count within the day."""
+    is_other = column.is_titled(f"{ACCOUNT}|{METER_LIKE}|{ZONE}")
+    if not is_flagged and (is_other or column.words & _NOT_A_READINGS_TIME):
+        return None
+    if column.shape == Shape.RANGE and _may_be_offsets(column):
+        return Shape.MOMENT
+    if column.shape in TIME_SHAPES:
+        return column.shape
+    time_words = column.words - _BESIDE_A_TIME
+    is_titled = is_flagged or (bool(time_words) and time_words <= TIME_NOUNS | STARTS | ENDS)
+    stamps = [any_stamp(cell) for cell in column.distinct[:_ROWS_COMPARED]]
+    if not is_titled:
+        is_epoch = len(stamps) > 1 and all(one and not one[1] and not one[0] % 60 for one in stamps)
+        return Shape.MOMENT if is_epoch and not column.sense.unit else None
+    if 2 * sum(map(bool, stamps)) > len(stamps):
+        is_whole_days = all(one[1] and not one[0] % DAY_S for one in stamps if one)
+        return Shape.DATE if is_whole_days else Shape.MOMENT
+    if _is_counted(column) and "date" not in column.words:
+        return None if time_words == {"day"} else Shape.NUMBER
+    # Nothing here is a time, so each row will be told why.
+    is_named = column.is_titled("date|start|end|time|timestamp|datetime")
+    return Shape.DATE if is_flagged or (is_named and column.shape != Shape.NUMBER) else None
+
+
+def _edge(*columns: Column) -> bool | None:
+    said = {word for one in columns for word in one.words}
+    return None if bool(said & STARTS) == bool(said & ENDS) else bool(said & ENDS)
+
+
+def _is_midnights(column: Column) -> bool:
+    return not any(map(seconds_of_day, column.distinct[:_ROWS_COMPARED]))
+
+
+def _is_dated(column: Column) -> bool:
+    ranges = filter(None, map(halves, column.distinct))
+    return shape_of(next(ranges, ("", ""))[0]) != Shape.CLOCK
+
+
+def _may_be_offsets(column: Column) -> bool:
+    return _is_dated(column) and all(re.search(r"\d-0[4-8]:00$", one) for one in column.distinct)
+
+
+def _split(header: Header) -> list[tuple[Column, ...]]:
+    found = [header.matching(name)[:1] for name in ("year|yr", "month", "day(ofmonth)?")]
+    return [tuple(header.columns[index] for [index] in found)] if all(found) else []
+
+
+def _day_for(
+    time: Column, is_end: bool | None, days: list[tuple[Column, ...]]
+) -> tuple[Column, ...]:
+    """That of the same edge, else of no edge, and then the most varied and the nearest."""
+
+    def unlikeness(day: tuple[Column, ...]) -> tuple[bool, bool, int, int]:
+        edge, varied = _edge(*day), len(day[-1].distinct)
+        return edge != is_end, edge is not None, -varied, abs(time.index - day[-1].index)
+
+    return min(days, key=unlikeness, default=())
+
+
+def _flagged(moments: list[Moment], columns: list[Column], flag: str) -> Moment:
+    fitting = [one for one in moments if set(columns) <= set(one.columns)]
+    if not fitting:
+        titles = listed([one.title for one in columns])
+        raise FileError(f"{flag} names {titles}, which has no date; give --date-column too")
+    return min(fitting, key=lambda one: len(one.columns))
+
+
+def _likeliest(moments: list[Moment]) -> list[Moment]:
+    """Drop dates that serve a time, numbers beside times, and what is the same in every row."""
+
+    def those(*tests: list[bool]) -> list[Moment]:
+        kept = (one for one, *passes in zip(moments, *tests, strict=True) if all(passes))
+        return list(kept) or moments
+
+    words = [{word for column in one.columns for word in column.words} for one in moments]
+    moments = those([bool(said & (TIME_NOUNS | STARTS | ENDS)) for said in words])
+    moments = those([bool(one.time) for one in moments])
+    variety = [len(set(one.sample)) for one in moments]
+    moments = those([2 * count > max(variety) for count in variety])
+    return those([not one.is_counted for one in moments])
+
+
+def _are_edges(first: Moment, last: Moment) -> bool:
+    """Whether each row's second time is one step on, where another zone's would not be."""
+    starts, ends = first.clock_sample(), last.clock_sample()
+    if len(starts) < 2 or None in starts + ends or first.is_universal != last.is_universal:
+        return False
+    is_zoned = any(zone_in(one.title) for one in first.columns + last.columns)
+    lengths_s = {
+        ((end or 0) - (start or 0)) % DAY_S for start, end in zip(starts, ends, strict=True)
+    }
+    steps_s = {((one or 0) - (starts[0] or 0)) % DAY_S for one in starts}
+    steps_s = {min(step_s, DAY_S - step_s) for step_s in steps_s} - {0}
+    return not is_zoned and lengths_s == {min(steps_s, default=0)} <= set(LENGTHS_S)
+
+
+def _one_of(moments: Sequence[Moment]) -> Moment:
+    best = sorted([one for one in moments if one.is_universal] or moments, key=_size)
+    if any(one.clock_sample() != best[0].clock_sample() for one in best[1:]) or (
+        len(best) > 1 and not best[0].time and best[0].sample != best[1].sample
+    ):
+        titles = listed([one.columns[-1].title for one in best])
+        flag = "--end-column" if best[0].is_end else "--time-column"
+        raise FileError(f"columns {titles} give different times; name one with {flag}")
+    return best[0]
+
+
+def _size(moment: Moment) -> int:
+    return len(moment.columns)

@@ -1,0 +1,1 @@
+"""From bytes to rows, elements, numbers, times and words. It knows no layout."""
