@@ -5,8 +5,8 @@ import sys
 
 import click
 
-from stream.cli.inputs import printable
 from stream.cli.options import connection_options
+from stream.cli.output import printable
 from stream.cli.send import topic_options
 from stream.runtime.checkup import FAIL, check_up
 from stream.runtime.connection import Connection

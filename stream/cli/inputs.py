@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import re
 import sys
 import time
 from collections import Counter
@@ -14,6 +13,7 @@ from typing import Any
 import click
 
 from stream.cli.options import Command
+from stream.cli.output import printable
 from stream.formats.checker import Checker
 from stream.formats.findings import MAX_LISTED, Findings
 from stream.formats.layout_file import read_layout
@@ -26,7 +26,6 @@ from stream.model.events import Event
 
 FILE = click.Path(allow_dash=True, readable=False, path_type=Path)
 
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _SAME_NOTE_LIMIT = 3
 _MOST_DOUBTS = 100
 _OPTIONS = (
@@ -209,11 +208,6 @@ class Inputs:
         if self._listed < MAX_LISTED:
             self._listed += 1
             self.say(f"{origin}: rejected: {reason}")
-
-
-def printable(line: str) -> str:
-    """File names and cells are users' text, which must not steer a terminal."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], line)
 
 
 def counted(count: int, noun: str) -> str:

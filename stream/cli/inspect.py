@@ -8,8 +8,8 @@ from typing import Any
 import click
 import orjson
 
-from stream.cli.inputs import FILE, counted, file_options, printable
-from stream.cli.output import say
+from stream.cli.inputs import FILE, counted, file_options
+from stream.cli.output import printable, say
 from stream.formats.checker import Checker
 from stream.formats.findings import Findings
 from stream.formats.layout_file import write_layout

@@ -15,7 +15,7 @@ from stream.model.spreadsheet import as_text
 
 Item = dict[str, Any]
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -113,4 +113,4 @@ def note(line: str) -> None:
 
 def printable(text: str) -> str:
     """Escape control characters, so that users' text cannot drive the terminal."""
-    return _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import click
 
-from stream.cli.inputs import Inputs, printable
+from stream.cli.inputs import Inputs
+from stream.cli.output import printable
 from stream.formats.drop_folder import DropFolder, Journal, Seen
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions

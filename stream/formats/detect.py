@@ -24,6 +24,7 @@ from stream.formats.text.parquet import parquet_rows
 _DELIMITERS = ",\t;|"
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _DECIMAL_POINT = re.compile(r";\$?(0\.\d+|\d+\.(\d\d?|\d{4,}))[;\r\n]")
+_NEM12 = re.compile(r"^200,.*\n300,\d{8},", re.MULTILINE)
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "this is an old .xls or a locked workbook; save it as .xlsx or CSV",
     b"%PDF": "this is a PDF; ask for the data as CSV, xlsx or Green Button",
@@ -62,7 +63,9 @@ def _xml_reader(head: str) -> tuple[Callable[[Source, ReadOptions, Findings, Mem
 def _delimited(source: Source, head: str, options: ReadOptions) -> Part:
     if len(_BINARY.findall(head)) > max(10, len(head) // 50):
         raise UnknownFormat("this is binary data, or text that needs --encoding")
-    causes = []
+    if _NEM12.search(head):
+        raise UnknownFormat("this is Australia's NEM12, which is not read; ask for a table")
+    causes: list[FileError] = []
     for delimiter in sorted(_DELIMITERS, key=head[:8000].count, reverse=True):
         rows = partial(delimited_rows, source, delimiter, options.encoding)
         try:
@@ -70,7 +73,8 @@ def _delimited(source: Source, head: str, options: ReadOptions) -> Part:
             return _table(source.name, source, rows, options, "CSV", doubtful_marks=marks)
         except FileError as error:
             causes.append(error)
-    raise max(causes, key=lambda one: len(getattr(one, "titles", "??")))
+    # The right delimiter finds the most columns. A file that it breaks on counts as two.
+    raise max(causes, key=lambda one: len(one.titles) if isinstance(one, UnknownFormat) else 2)
 
 
 def _doubtful_marks(delimiter: str, head: str) -> str:

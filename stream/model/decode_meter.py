@@ -1,6 +1,7 @@
 """Builds the events of the readings topic, and withdrawals."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from stream.model import fields as check
 from stream.model.calendar import FOREVER_DAY, day_start
@@ -166,6 +167,9 @@ def _series(
         return [None if sent is None else parse(name, sent)], ()
     if not sent:
         raise EventError(f"{name} is an empty list")
+    # Naming each value costs as much as parsing it, so that waits for a fault.
+    with suppress(EventError):
+        return [None if one is None else parse(name, one) for one in check.sequence(name, sent)], ()
     values: list[int | None] = []
     faults: list[str] = []
     for index, value in enumerate(check.sequence(name, sent)):

@@ -56,6 +56,11 @@ AT = "2025-07-15 0{h}:00"
         hours("Start,Meter,kWh", AT + ",#80123 - {v}ff-Peak,{v}")
         .replace("5ff", "Off")
         .replace("2ff", "On"),
+        hours("Period,kWh", AT + "\xa0to 2025-07-15 0{e}:00,{v}"),
+        "Time,kWh\n7/15/2025 12\u202fAM,5\n7/15/2025 1\u202fAM,2\n",
+        hours("Time,Duration,kWh", AT + ",Hour,{v}"),
+        hours("Flow,kWh,Start", "From grid,{v},2025-07-15T0{h}:00", "To grid,9,2025-07-15T0{h}:00"),
+        "Flow,kWh,Start\nTo grid,9,1752552000\nFrom grid,5,1752552000\nFrom grid,2,1752555600\n",
         hours("Time,Usage,Price ($/kWh)", AT + ",{v} kWh,0.11"),
         hours("Account,Rate\nA,SC1-9\n\nTime,kWh", AT + ",{v}").replace("A,SC", "A1,SC"),
         hours("Time,kWh", AT + ",{v}") + "\nThese figures may differ from those on your bill.\n",
@@ -84,6 +89,15 @@ def test_a_layout_never_seen_needs_no_flag(read, content):
             {"column": "East kWh+West kWh"},
         ),
         (hours("Time,Other Time,kWh", AT + ",2025-07-15 0{e}:30,{v}"), {"time_column": "Time"}),
+        (
+            hours(
+                "Kind,Electric,,,\nFrom,7/1/25,,,\nTo,7/9/25,,,\nDay,7/9/25,,,\n"
+                "Time,kWh,Interval,kWh,Interval",
+                AT + ",9,15min,{v},60min",
+            ),
+            {"column": "4"},
+        ),
+        (hours("Time Zone,Eastern\nTime,X1", AT + ",{v}"), {"column": "X1", "unit": "kWh"}),
         (hours("Time,Max kW", AT + ",{v}"), {"column": "Max kW"}),
         (hours("Time,Net kWh", AT + ",{v}"), {"net": True}),
         (hours("Time,Zone,Value", AT + ",WEST,{v}"), {"id_column": "Zone", "unit": "kWh"}),
@@ -145,6 +159,16 @@ def test_a_number_for_each_row_is_no_channel(read):
 def test_a_text_column_that_varies_draws_a_note(read):
     notes = read(hours("Start,Sky,Town,kWh", AT + ",Rain {h},Troy,{v}"), account="A").clean.notes
     assert notes == "passed over column 'Sky', whose values vary ('Rain 0', 'Rain 1')"
+
+
+def test_a_list_of_appliances_is_no_direction(read):
+    rows = [f"{AT},700{n},{kind},{{v}}" for n, kind in enumerate(("Solar", "Oven", "Fan", "Mains"))]
+    result = read(hours("Time,Device,Sort,kWh", *rows)).clean
+    assert (result.values(meter="7003"), result.skipped) == (EXPECTED, {"export readings": 2})
+
+
+def test_another_countrys_standard_is_named(read):
+    assert "NEM12" in read("200,1,E1,E1,E1,,1,KWH,30,\n300,20250715,1,2,A\n").refusal
 
 
 def test_a_meter_a_column(read):

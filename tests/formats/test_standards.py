@@ -1,5 +1,7 @@
 """Green Button, CMEP and IEC 61968-9."""
 
+import re
+
 import pytest
 
 from tests.formats.reading import counting
@@ -294,6 +296,9 @@ def test_green_button_flags(read):
     bare = f'<espi:IntervalBlock xmlns:espi="x">{"".join(intervals([1000]))}</espi:IntervalBlock>'
     assert "--unit" in read(bare, account="A").refusal
     assert read(bare, account="A", unit="Wh").clean.values() == {MIDNIGHT: 1}
+    endless = re.sub(r"<(\w+:)?duration>\d+</(\w+:)?duration>", "", bare)
+    assert "--minutes" in str(read(endless, account="A", unit="Wh").rejections)
+    assert read(endless, account="A", unit="Wh", minutes=15).values(minutes=15) == {MIDNIGHT: 1}
 
 
 def test_green_button_rejects_a_quality_that_it_does_not_know(read):

@@ -149,9 +149,9 @@ def test_send_carries_the_largest_messages_across_batches_and_windows(kafka, pre
 class Watcher(Process):
     SETTLE_S = 0.5
 
-    def __init__(self, broker, prefix, folder):
+    def __init__(self, broker, prefix, folder, *flags):
         command = [*WATTLEDGER, "send", "--watch", folder, "--broker", broker, "--prefix", prefix]
-        command += ["--settle-s", self.SETTLE_S, "--data-dir", folder / "state"]
+        command += ["--settle-s", self.SETTLE_S, "--data-dir", folder / "state", *flags]
         super().__init__(command, folder.parent / "watch.log")
 
     def ready(self):
@@ -183,6 +183,23 @@ def test_watch_waits_for_whole_files_and_survives_a_kill(kafka, prefix, tmp_path
         assert watcher.stop() == 0
         assert "one.jsonl" not in watcher.log
     assert set(map(str, published_kwh(kafka, prefix))) == {"1", "[25]", "2", "[100, 300]"}
+
+
+def test_one_layout_serves_send_the_watched_folder_and_the_gateway(kafka, prefix, tmp_path):
+    def download(kwh):
+        return f"Ref,When,Ch,Qty\nM1,2025-07-01 01:00,E1,{kwh}000\nM1,2025-07-01 01:00,B1,9\n"
+
+    choices = 'id_column = "Ref"\nunit = "Wh"\nchannel = "Ch=E1"\nminutes = 60\n'
+    layout = ("--layout", write(tmp_path / "utility.toml", choices))
+    sent = write(tmp_path / "a.csv", download(1))
+    run_cli("send", sent, *layout, "--broker", kafka, "--prefix", prefix, status=0)
+    drop = write(tmp_path / "drop" / "b.csv", download(2)).parent
+    with Watcher(kafka, prefix, drop, *layout) as watcher:
+        watcher.wait_for("b.csv: sent")
+    with Gateway(kafka, prefix, tmp_path, *layout) as gateway:
+        assert gateway.post(download(3)).body["accepted"] == 1
+        assert gateway.post(download(4), "unit=kWh").body["accepted"] == 1
+    assert published_kwh(kafka, prefix) == [[1], [2], [3], [4000]]
 
 
 def test_watch_sends_an_account_with_its_allocations_whichever_changed(kafka, prefix, tmp_path):

@@ -20,10 +20,11 @@ from stream.formats.series.clock import Clock, is_nothing, steady_offset_s
 from stream.formats.series.readings import Readings
 from stream.formats.series.survey import Survey
 from stream.formats.tables.header import Column, Header
-from stream.formats.tables.moments import has_time, length_column, time_columns
+from stream.formats.tables.moments import has_time, time_columns
 from stream.formats.tables.stated import Stated, stated_in
 from stream.formats.tables.table import Table
 from stream.formats.tables.times import Times
+from stream.formats.text.shapes import Shape
 from stream.formats.text.stamps import DAY_S, HOUR_S, date_of
 from stream.formats.text.vocabulary import DELIVERED, REGISTER
 from stream.model.calendar import NEW_YORK
@@ -35,7 +36,10 @@ def is_interval_table(header: Header, options: ReadOptions) -> bool:
         return False
     if not has_time(header, options, has_day=bool(stated_in(header.above).day)):
         return False
-    if value_columns(header) or header.named(options.column):
+    # A column's number fits any line of a preamble too.
+    is_by_title = not (options.column or "").isdecimal()
+    named = header.named(options.column)
+    if value_columns(header) or any(is_by_title or one.shape == Shape.NUMBER for one in named):
         return True
     has_unit = any(UNIT in (titled_role(one), shown_role(one)) for one in header.columns)
     return bool(number_columns(_spare(header, options))) and (
@@ -50,7 +54,7 @@ def read_interval_rows(table: Table) -> Events:
 def _spare(header: Header, options: ReadOptions) -> list[Column]:
     taken = {one for columns in id_columns(header, options) for one in columns}
     taken |= time_columns(header, options)
-    return [one for one in header.columns if one not in taken and one is not length_column(header)]
+    return [one for one in header.columns if one not in taken]
 
 
 class IntervalRows(MeterRows):

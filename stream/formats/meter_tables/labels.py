@@ -52,6 +52,8 @@ _FALSE = terms("false f no n 0 00 a act actual") | {""}
 _SOUND = _FALSE - {"n", "f"} | terms("valid validated good ok raw verified measured metered normal")
 _VOID = terms("missing invalid bad error nodata failed")
 _PROJECTED = terms("projected forecast forecasted predicted")
+# With more, it lists things such as appliances, of which one may be `Solar`.
+_MOST_UNKNOWN_FLOWS = 2
 _MOST_KEPT = 20_000
 
 
@@ -99,7 +101,8 @@ def shown_role(column: Column) -> str | None:
     said = [one for one in map(sense, column.distinct[:50]) if one.is_plain and one.says_something]
     if any(one.unit for one in said):
         return UNIT
-    if any(one.is_delivered or one.unbilled in (EXPORT, NET) for one in said):
+    names_a_flow = any(one.is_delivered or one.unbilled in (EXPORT, NET) for one in said)
+    if names_a_flow and len(column.distinct) - len(said) <= _MOST_UNKNOWN_FLOWS:
         return DIRECTION
     return QUALITY if any(one.is_estimate for one in said) else None
 
@@ -135,7 +138,8 @@ class Labels:
         for column, role in self.roles.items():
             is_settled = role == QUALITY or column in self._titled
             table.assign(role, column, option=option.get(role, "") if is_settled else "")
-        self._check_directions()
+        if CHANNEL not in self.roles.values():
+            self._check_directions()
 
     def begin(self, stated: Stated) -> None:
         if (stated.kind, stated.unit) != (self._stated.kind, self._stated.unit):

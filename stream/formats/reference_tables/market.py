@@ -46,12 +46,10 @@ def is_adders(header: Header) -> bool:
 
 
 def is_profiles(header: Header) -> bool:
-    is_dated = any(
-        one.shape in (Shape.DATE, Shape.MOMENT)
-        for one in header.columns
-        if "date" in one.words or "time" in one.name
+    dated = (one for one in header.columns if "date" in one.words or "time" in one.name)
+    return header.has(r"month|season", "daytype") and not any(
+        one.shape in (Shape.DATE, Shape.MOMENT) for one in dated
     )
-    return header.has(r"month|season", "daytype") and not is_dated
 
 
 def is_forward_quotes(header: Header) -> bool:

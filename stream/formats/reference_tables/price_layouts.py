@@ -51,9 +51,9 @@ def is_nyiso(header: Header) -> bool:
 
 def is_price_table(header: Header, options: ReadOptions) -> bool:
     """Also where it may be one, so that no flag for a meter file can make readings of it."""
-    found = price_columns(header)
     if is_nyiso(header):
         return True
+    found = price_columns(header)
     if not (found.is_said or found.zone or any(found.prices.values())):
         return False
     if header.has(f"{ACCOUNT}|{METER_LIKE}") or _states_energy(header):

@@ -1,5 +1,7 @@
 """NYISO's zones, as analysts spell them."""
 
+from functools import lru_cache
+
 from stream.formats.findings import Findings, quoted
 from stream.formats.text.cells import identifier, squashed, words
 
@@ -23,6 +25,7 @@ _NAMES = {squashed(zone): zone for zone in (*_LOAD_ZONES, "H Q", "NPX", "O H", "
 }
 
 
+@lru_cache(maxsize=1 << 10)
 def known_zone(text: str, *, or_letter: bool = True) -> str | None:
     """NYISO's own spelling of `Genesee`, `Zone B` or `B - Genesee`."""
     said = [word for word in words(text) if word not in ("zone", "nyiso")]

@@ -23,6 +23,7 @@ Interval = tuple[int, int, int, int, str | None]
 Slot = tuple[int, int, str | None, int, int]
 
 
+@lru_cache(maxsize=1 << 10)
 def snapped_length_s(length_s: int, *, or_finer: bool = False) -> int | None:
     """An interval's length, where a clock drifts, or its end is written as its last minute."""
     near = [exact for exact in LENGTHS_S if -60 < exact - length_s <= 60]

@@ -57,7 +57,7 @@ def trend_of(values: Iterable[str | None]) -> Trend:
         elif value < previous:
             trend.falls += 1
             trend.resets += 2 * value < previous
-            if trend.falls > 3 and trend.often_falls:
+            if trend.falls > 3 and 2 * trend.rises < trend.falls * _RISES_A_RESET:
                 break
         else:
             trend.level += 1

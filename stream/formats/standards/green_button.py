@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -103,9 +104,10 @@ def read_green_button(
             if any(one.power_of_ten not in (None, str(kind.power_of_ten)) for one in group):
                 findings.note(f"used the ReadingType's {_POWER}, and not the readings' own")
             default = described.fields.get("defaultQuality", "") if described else ""
+            length_s = kind.length_s or 60 * (options.minutes or 0)
             by_share: defaultdict[object, list[Iterator[list[Point]]]] = defaultdict(list)
             for one in group:
-                by_share[one.share].append(scan.settled(scan.series[one], kind.length_s, default))
+                by_share[one.share].append(scan.settled(scan.series[one], length_s, default))
             meter = ids[point.own] if point else meter_ids([Entry(collection)])[collection]
             readings.add(meter or _own_id(own), kind, _joined(list(by_share.values())))
         yield from readings.events(Clock(ending=True))
@@ -175,7 +177,7 @@ class _Scan:
     def _by_place(self, start_s: int, line: int, place: int, length_s: int) -> int:
         """The end of the interval at a place in its block, from 1."""
         if not length_s or start_s + place * length_s >= END_S:
-            raise RowError("the reading has no duration, and its ReadingType no intervalLength")
+            raise RowError("the reading has no duration and no intervalLength; give --minutes")
         count, duration_s = self._block_ends.get(line, (0, 0))
         if count == place and abs(count * length_s - duration_s) > 60:
             raise FileError(
@@ -217,6 +219,7 @@ class _Scan:
         self._spool.add(number, (when[0], line, when[1], value, rank, 0))
 
 
+@lru_cache(maxsize=256)
 def _quality(codes: str) -> int | str:
     meanings = [_QUALITIES.get(code) for code in codes.lower().split()]
     if None in meanings:

@@ -39,6 +39,7 @@ class TypedReadings:
         self._aside = Spool()
         self._periods: dict[tuple[str | None, int], int] = {}
         self._parts: defaultdict[_Whole, dict[tuple[tuple[str, int], ...], int]] = defaultdict(dict)
+        self._intervals: dict[_Whole, int] = {}
         self._wholes: set[_Whole] = set()
         self._series_aside = 0
 
@@ -122,8 +123,11 @@ class TypedReadings:
     def _keep(self, whole: _Whole, point: Point) -> None:
         meter, unit, is_net, is_period = whole
         if not is_period:
-            channel = Channel(Owner(None, meter), POWER if unit == WATTS else ENERGY, "1", is_net)
-            self._readings.spool.add(self._readings.series(channel), point)
+            if whole not in self._intervals:
+                kind = POWER if unit == WATTS else ENERGY
+                channel = Channel(Owner(None, meter), kind, "1", is_net)
+                self._intervals[whole] = self._readings.series(channel)
+            self._readings.spool.add(self._intervals[whole], point)
         elif is_net or (point[3] or "").startswith("-"):
             self._findings.skip("net totals of billing periods")
         elif point[3] is not None:

@@ -51,7 +51,8 @@ class Column:
     @cached_property
     def shape(self) -> Shape:
         """That of most cells. A spreadsheet writes midnight as a date alone."""
-        filled = [cell for cell in self.cells if not is_blank(cell)]
+        known = set(self.distinct)
+        filled = list(filter(known.__contains__, self.cells))
         shapes = Counter(map(shape_of, filled[:: 1 + len(filled) // _CELLS_SHAPED]))
         if shapes[Shape.MOMENT]:
             shapes[Shape.MOMENT] += shapes.pop(Shape.DATE, 0)

@@ -108,19 +108,36 @@ def time_columns(header: Header, options: ReadOptions) -> set[Column]:
     """All that say anything about when, whether or not they are needed."""
     found = {one for moment in _moments(header, options, True) for one in moment.columns}
     found |= {one for one in header.columns if one.shape in TIME_SHAPES}
-    return found | {one for one in header.columns if one.is_titled(f"{ZONE}|year|month|week")}
+    found |= {one for one in header.columns if one.is_titled(f"{ZONE}|year|month|week")}
+    return found | set(length_columns(header))
 
 
-def length_column(header: Header) -> Column | None:
+def length_columns(header: Header) -> list[Column]:
+    return [one for one in header.columns if _holds_lengths(one, header)]
+
+
+def length_column(header: Header, options: ReadOptions) -> Column | None:
+    """Of tables side by side, each has its length after its values."""
+    found = length_columns(header)
+    if len({tuple(one.distinct) for one in found}) < 2:
+        return next(iter(found), None)
+    for values in header.named(options.column)[:1]:
+        return next((one for one in found if one.index > values.index), found[-1])
+    lengths = listed([cell for one in found for cell in one.distinct])
+    raise FileError(
+        f"the rows have several lengths ({lengths}); name the values with --column, "
+        "by title or number, and the length after them applies"
+    )
+
+
+def _holds_lengths(column: Column, header: Header) -> bool:
     """`Interval` may also be a time of day, or number the day's intervals."""
-    for one in header.columns:
-        if one.name and one.is_titled(_LENGTH) and one.name not in ("read", "reading", "in"):
-            is_constant = len(one.distinct) == 1 and one.distinct[0] not in ("0", "1")
-            is_a_length = is_constant and one.shape not in TIME_SHAPES
-            is_beside_hours = one.is_titled("minutes?|mins?") and _has_hours(header)
-            if is_a_length if one.name == "interval" else not is_beside_hours:
-                return one
-    return None
+    if column.name in ("", "read", "reading", "in") or not column.is_titled(_LENGTH):
+        return False
+    if column.name == "interval":
+        is_constant = len(column.distinct) == 1 and column.distinct[0] not in ("0", "1")
+        return is_constant and column.shape not in TIME_SHAPES
+    return not (column.is_titled("minutes?|mins?") and _has_hours(header))
 
 
 def _has_hours(header: Header) -> bool:
@@ -144,11 +161,11 @@ def _is_counted(column: Column) -> bool:
 def _moments(header: Header, options: ReadOptions, has_day: bool) -> list[Moment]:
     named = options.date_column, options.time_column, options.end_column
     flagged = {one for text in named for one in header.named(text)}
-    slots, length = slot_titles(header), length_column(header)
+    slots, lengths = slot_titles(header), length_columns(header)
     shapes = {
         one: shape
         for one in header.columns
-        if one.index not in slots and one is not length and (shape := _shape(one, one in flagged))
+        if one.index not in slots and one not in lengths and (shape := _shape(one, one in flagged))
     }
     has_clock = bool(slots) or any(one in (Shape.CLOCK, Shape.NUMBER) for one in shapes.values())
     has_clock |= any(shape == Shape.RANGE and not _is_dated(one) for one, shape in shapes.items())
@@ -159,7 +176,7 @@ def _moments(header: Header, options: ReadOptions, has_day: bool) -> list[Moment
     ]
     days = [(*given,)] if (given := header.named(options.date_column)) else days or _split(header)
     counts = [one for one, shape in shapes.items() if shape == Shape.NUMBER]
-    parts = [one for one in _parts(header) if one is not length and set(counts) - {one}]
+    parts = [one for one in _parts(header) if one not in lengths and set(counts) - {one}]
     moments = [Moment(day, (), _edge(*day)) for day in days]
     for one, shape in shapes.items():
         if one in parts or any(one in day for day in days):
@@ -186,10 +203,11 @@ def _shape(column: Column, is_flagged: bool) -> Shape | None:
         return column.shape
     time_words = column.words - _BESIDE_A_TIME
     is_titled = is_flagged or (bool(time_words) and time_words <= TIME_NOUNS | STARTS | ENDS)
-    stamps = [any_stamp(cell) for cell in column.distinct[:_ROWS_COMPARED]]
+    cells = column.distinct[:_ROWS_COMPARED]
     if not is_titled:
-        is_epoch = len(stamps) > 1 and all(one and not one[1] and not one[0] % 60 for one in stamps)
-        return Shape.MOMENT if is_epoch and not column.sense.unit else None
+        is_epoch = all(one and not one[1] and not one[0] % 60 for one in map(any_stamp, cells))
+        return Shape.MOMENT if is_epoch and len(cells) > 1 and not column.sense.unit else None
+    stamps = list(map(any_stamp, cells))
     if 2 * sum(map(bool, stamps)) > len(stamps):
         is_whole_days = all(one[1] and not one[0] % DAY_S for one in stamps if one)
         return Shape.DATE if is_whole_days else Shape.MOMENT

@@ -12,6 +12,7 @@ from stream.formats.tables.header import Column, Header
 from stream.formats.tables.moments import HOUR_NUMBER, Moment, find_moments, length_column
 from stream.formats.tables.stated import ZONE, Stated
 from stream.formats.tables.table import Table
+from stream.formats.text.cells import is_blank, squashed
 from stream.formats.text.shapes import Shape, halves, shape_of, unmarked
 from stream.formats.text.stamps import DAY_S, HOUR_S, date_of, month_number, time_of_day
 from stream.formats.text.vocabulary import terms, zone_in
@@ -28,6 +29,8 @@ _DATED = re.compile(r"\d[-/.]\d+[-/.]\d")
 _LENGTH = re.compile(
     r"(?:pt)?([\d.]+)[ -]?(?:(h|hr|hour)|(m|min|minute)|(s|sec|second))?(?:s|\(s\))?", re.IGNORECASE
 )
+
+_LENGTH_WORDS = {"hour": "60 min", "halfhour": "30 min", "quarterhour": "15 min"}
 
 
 def read_version(table: Table, cell: str) -> int:
@@ -51,7 +54,7 @@ class Times:
         if found is None:
             raise FileError(f"columns {listed(header.titles, 12)} give no time")
         self.main, self.end = found
-        self._length = length_column(header)
+        self._length = length_column(header, options)
         self._zones = next(filter(_holds_zones, header.columns), None)
         self._repeats = next((one for one in header.columns if _flags_repeats(one)), None)
         self.titled_zone = self._own_zone()
@@ -272,6 +275,7 @@ class Times:
 
     def _stated_length_s(self, cells: list[str]) -> int:
         text = cells[self._length.index] if self._length else self._stated.length or ""
+        text = "" if is_blank(text) else _LENGTH_WORDS.get(squashed(text).removesuffix("ly"), text)
         unit = self._length.name if self._length else ""
         length_s = 0.0
         if ":" in text:

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterator
+from itertools import repeat
 
 from stream.formats.findings import FileError
 from stream.formats.sources import Source
@@ -16,13 +17,13 @@ _PADDING = " \t\r\n\0\xa0\ufeff"
 def delimited_rows(source: Source, delimiter: str, encoding: str | None) -> Iterator[Row]:
     with open_text(source, encoding) as file:
         reader = csv.reader(lines_of(file), delimiter=delimiter, skipinitialspace=True)
-        line = 0
+        line, paddings = 0, repeat(_PADDING)
         try:
             for cells in reader:
                 line += 1
                 if reader.line_num != line and _swallowed_rows(cells, delimiter):
                     raise FileError(f"line {line} opens a quote that takes in the rows after it")
-                yield line, [cell.strip(_PADDING) for cell in cells]
+                yield line, list(map(str.strip, cells, paddings))
                 line = reader.line_num
         except csv.Error as error:
             raise FileError(f"line {line + 1} is not CSV: {error}") from None

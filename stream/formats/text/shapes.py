@@ -24,8 +24,8 @@ TIME_SHAPES = (Shape.DATE, Shape.MOMENT, Shape.CLOCK, Shape.RANGE)
 
 _LONGEST_RANGE = 90
 _PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
-_HAS_CLOCK = re.compile(r"\d:\d|\d ?[ap]\.?m\b|\d[t ]\d{4}", re.IGNORECASE)
-_BETWEEN = re.compile(r" +(?:to|through|[-/\u2013\u2014]) +|[-/\u2013]", re.IGNORECASE)
+_HAS_CLOCK = re.compile(r"\d:\d|\d\s?[ap]\.?m\b|\d[t\s]\d{4}", re.IGNORECASE)
+_BETWEEN = re.compile(r"\s+(?:to|through|[-/\u2013\u2014])\s+|[-/\u2013]", re.IGNORECASE)
 # Some of these name the second pass of the repeated hour. The others can mean either.
 _MARK = re.compile(r"(?<=[\dM]) ?(?:(?P<second>\*|X|\(2\))|\(?(?:DST|STD?)\)?)$", re.IGNORECASE)
 

@@ -9,6 +9,7 @@ import unicodedata
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
 from stream.formats.findings import FileError, Findings, Reread, RowError, quoted
 from stream.formats.options import ReadOptions, parse_zone
@@ -156,6 +157,7 @@ class Stamps:
         return (second, first) if day_first else (first, second)
 
 
+@lru_cache(maxsize=1 << 12)
 def any_stamp(text: str) -> Stamp | None:
     """For a first look at a cell, before the file's order of day and month is known."""
     for day_first in (False, True):
