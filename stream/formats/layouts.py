@@ -144,7 +144,9 @@ def _is_preamble(earlier: Found, later: Found, top: list[Row]) -> bool:
     """A few details of an export can look like a table, but have the real one below them."""
     rows = sum(_filled(cells) > 1 for _, cells in top[earlier.first : later.first - 1])
     if not rows:
-        return earlier.header.titles != later.header.titles
+        titles = later.header.titles
+        is_a_damaged_row = holds_data(titles) and not slot_titles(later.header)
+        return earlier.header.titles != titles and not is_a_damaged_row
     if later.layout not in _BY_ROWS:
         return False
     is_alike = earlier.layout == later.layout and len(earlier.header.titles) == len(

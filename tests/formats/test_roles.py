@@ -58,6 +58,11 @@ AT = "2025-07-15 0{h}:00"
         .replace("2ff", "On"),
         hours("Period,kWh", AT + "\xa0to 2025-07-15 0{e}:00,{v}"),
         "Time,kWh\n7/15/2025 12\u202fAM,5\n7/15/2025 1\u202fAM,2\n",
+        hours("# Exported: 2025-08-10\nTime,kWh", AT + ",{v}"),
+        hours("Interval Data Export\nGenerated on 8/10/2025\nTime,kWh", AT + ",{v}"),
+        hours("Time,TotalkWh", AT + ",{v}"),
+        hours("Time,OffPeakWh,OnPeakWh", AT + ",{v}000,"),
+        hours("Time,Wing W Usage (kWh)", AT + ",{v}"),
         hours("Time,Duration,kWh", AT + ",Hour,{v}"),
         hours("Flow,kWh,Start", "From grid,{v},2025-07-15T0{h}:00", "To grid,9,2025-07-15T0{h}:00"),
         "Flow,kWh,Start\nTo grid,9,1752552000\nFrom grid,5,1752552000\nFrom grid,2,1752555600\n",
@@ -98,6 +103,8 @@ def test_a_layout_never_seen_needs_no_flag(read, content):
             {"column": "4"},
         ),
         (hours("Time Zone,Eastern\nTime,X1", AT + ",{v}"), {"column": "X1", "unit": "kWh"}),
+        (hours("Export\nTime,kWh", AT + ",{v}"), {"channel": "section=export"}),
+        (hours("Name: MW Energy\nJohn W Smith\nTime,Usage", AT + ",{v}"), {"unit": "kWh"}),
         (hours("Time,Max kW", AT + ",{v}"), {"column": "Max kW"}),
         (hours("Time,Net kWh", AT + ",{v}"), {"net": True}),
         (hours("Time,Zone,Value", AT + ",WEST,{v}"), {"id_column": "Zone", "unit": "kWh"}),
@@ -204,6 +211,13 @@ def test_words_among_the_rows_that_are_not_understood_are_rejected(read):
         + "What went back over the wire that day\n2025-07-15 02:00,1\n"
     )
     assert list(read(content, account="A").rejections) == [4]
+
+
+def test_a_damaged_row_with_a_date_is_no_heading(read):
+    content = hours("Time,kWh", AT + ",{v}") + "<b>2025-07-15 02:00</b> at,1\n2025-07-15 03:00,1\n"
+    assert list(read(content, account="A").rejections) == [4]
+    first = hours("Period,Usage in kWh\n2025-07-14 23:00 to ?,1", AT + " to 2025-07-15 0{e}:00,{v}")
+    assert list(read(first, account="A").rejections) == [2]
 
 
 def test_two_addresses_of_one_account_cannot_overwrite_each_other(tmp_path):

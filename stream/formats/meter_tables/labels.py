@@ -17,6 +17,7 @@ from stream.formats.text.vocabulary import (
     ENERGY,
     EXPORT,
     NET,
+    OF_THE_CUSTOMER,
     OTHER,
     REGISTER,
     UNITS,
@@ -44,8 +45,6 @@ _TITLES = {
     MULTIPLIED_BY: MULTIPLIER,
 }
 _NUMBERED = (DIRECTION, ESTIMATED, QUALITY, VERSION, MULTIPLIED_BY)
-# These speak of the customer, whatever words they use.
-_OF_THE_CUSTOMER = terms("rate plan tariff class name address customer heating program")
 _DELIVERED_CODES, _EXPORT_CODES = terms("d in i 1"), terms("r out 19")
 _TRUE = terms("true t yes y 1 10 e est estimated estimate x")
 _FALSE = terms("false f no n 0 00 a act actual") | {""}
@@ -94,7 +93,7 @@ def _is_actual_or_estimated(column: Column) -> bool:
 
 def shown_role(column: Column) -> str | None:
     """That which its cells alone give a column."""
-    if column.shape != Shape.TEXT or column.words & _OF_THE_CUSTOMER:
+    if column.shape != Shape.TEXT or column.words & OF_THE_CUSTOMER:
         return None
     if _is_actual_or_estimated(column):
         return QUALITY
@@ -239,7 +238,8 @@ class Labels:
         for column in {**dict.fromkeys(self._watched), **self.roles}:
             cell, role = cells[column.index], self.roles.get(column)
             if column in self._titled:
-                described += [cell] if role in (UNIT, DIRECTION, KIND) else []
+                is_a_stray_w = sense(cell).unit == "w" and not sense(cell).is_plain
+                described += [cell] if role in (UNIT, DIRECTION, KIND) and not is_a_stray_w else []
             elif role or _speaks_of_values(column, cell):
                 described += [cell] if sense(cell).is_plain else []
             elif cell and len(self._seen[column]) < 3:
@@ -290,7 +290,7 @@ class Labels:
 def _speaks_of_values(column: Column, cell: str) -> bool:
     said = sense(cell)
     is_telling = said.says_something and said.unbilled != OTHER
-    return said.is_plain and is_telling and not column.words & _OF_THE_CUSTOMER
+    return said.is_plain and is_telling and not column.words & OF_THE_CUSTOMER
 
 
 def _direction_of(cell: str) -> str | None:

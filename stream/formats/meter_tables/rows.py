@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import cast
 
-from stream.formats.findings import Events, FileError, listed, quoted
+from stream.formats.findings import Events, FileError, listed, quoted, typed
 from stream.formats.meter_tables.channels import check_channels
 from stream.formats.meter_tables.ids import Ids
 from stream.formats.meter_tables.labels import (
@@ -26,7 +26,7 @@ from stream.formats.tables.header import Column, Header
 from stream.formats.tables.stated import Stated
 from stream.formats.tables.table import Table
 from stream.formats.text.shapes import Shape
-from stream.formats.text.vocabulary import EXPORT, REGISTER
+from stream.formats.text.vocabulary import EXPORT, REGISTER, sense, title_words
 
 NOT_BILLED = -1
 
@@ -151,6 +151,12 @@ def _say_why_nothing_is_billed(table: Table, reader: MeterRows) -> None:
             raise FileError(f"--channel names {quoted(value)}, and that column holds {found}")
     if reader.why_none:
         raise FileError(reader.why_none)
+    heading = " ".join(title_words(reader.ids.stated.kind))
+    if sense(heading).unbilled == EXPORT:
+        raise FileError(
+            f"its heading {quoted(heading)} says that this is export, which is not billed; "
+            f"if it is use, give --channel {typed(f'{SECTION}={heading}')}"
+        )
 
 
 def _is_a_measure(column: Column) -> bool:

@@ -7,6 +7,7 @@ heading, so a file of one section pays nothing for this.
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Protocol
 
@@ -14,7 +15,9 @@ from stream.formats.findings import RowError
 from stream.formats.tables.header import MAX_ROWS_ABOVE, SAMPLE_ROWS, Header, header_at, holds_data
 from stream.formats.tables.stated import Stated, stated_in
 from stream.formats.tables.table import Table, at_width
+from stream.formats.text.cells import squashed
 from stream.formats.text.delimited import Row
+from stream.formats.text.shapes import Shape, shape_of
 from stream.formats.text.vocabulary import TIME_NOUNS, sense, title_words
 
 SECTION = "section"
@@ -59,14 +62,16 @@ class Sections:
 
     def _begin(self) -> None:
         reader, stated = self._reader, self._stated
-        reader.begin(stated)
+        chosen = self._table.options.channel_of(SECTION)
+        is_named = bool(chosen and stated.kind) and squashed(stated.kind) == squashed(chosen or "")
+        reader.begin(replace(stated, kind="") if is_named else stated)
         rows = self._look_ahead(3)
         time = next(filter(None, (self._time_of(cells) for _, cells in rows)), None)
         opening = reader, stated.whose, stated.kind, time
         self._openings[opening] += 1
         self.begun.append((rows[0][0], reader, self._openings[opening]))
-        chosen = self._table.options.channel_of(SECTION)
-        is_chosen = chosen in (None, str(self._openings[opening])) or reader.header.named(SECTION)
+        is_chosen = is_named or chosen in (None, str(self._openings[opening]))
+        is_chosen |= bool(reader.header.named(SECTION))
         self._read = reader.read if is_chosen else self._skip
 
     def _read_rows(self) -> Row | None:
@@ -167,7 +172,9 @@ def _is_heading(cells: list[str]) -> bool:
     """`Received`, `Meter: 123` or a date alone. A date beside a number is a damaged row."""
     filled = [cell for cell in cells if cell]
     stated = stated_in([cells])
-    is_a_row = len(filled) == 2 and all(holds_data([cell]) for cell in filled)
+    are_data = [holds_data([cell]) for cell in filled]
+    has_a_value = stated.day and Shape.NUMBER in map(shape_of, filled) and not any(stated.whose)
+    is_a_row = len(filled) == 2 and (all(are_data) or has_a_value)
     is_one_cell = len(filled) == 1 and re.search(r"[,;|\t] ?\d+(\.\d+)?$", filled[0]) and stated.day
     has_a_time = stated.day and re.search(r"\d:\d\d$", filled[-1]) and not stated.words
     return stated.says_something and not (is_a_row or is_one_cell or has_a_time)

@@ -16,7 +16,7 @@ from stream.formats.tables.slots import slot_titles
 from stream.formats.tables.stated import stated_in
 from stream.formats.tables.table import Table
 from stream.formats.tables.times import Times, read_version
-from stream.formats.text.cells import json_number
+from stream.formats.text.cells import json_number, squashed
 from stream.formats.text.stamps import HOUR_S, Stamps, date_of
 from stream.model.events import DAY_AHEAD
 from stream.model.limits import MAX_USD_PER_MWH
@@ -140,7 +140,7 @@ class _Prices:
 
     def _zone(self, line: int, cells: list[str]) -> str | None:
         """None for a generator's row, and empty where the zones are in the titles."""
-        if self._place is not None and "zone" not in cells[self._place].lower():
+        if self._place is not None and "zone" not in squashed(cells[self._place]):
             return None
         if not self._found.zone:
             return ""

@@ -8,7 +8,16 @@ from itertools import pairwise
 from stream.formats.tables.header import ACCOUNT, METER
 from stream.formats.text.cells import squashed
 from stream.formats.text.shapes import Shape, shape_of
-from stream.formats.text.vocabulary import OTHER, is_money, sense, title_words, unit_in, zone_in
+from stream.formats.text.vocabulary import (
+    OF_THE_CUSTOMER,
+    OTHER,
+    is_money,
+    sense,
+    terms,
+    title_words,
+    unit_in,
+    zone_in,
+)
 
 _ID = r"(id|number|num|no|nbr|code|name)?"
 METER_LIKE = (
@@ -33,6 +42,13 @@ _KEYS = {
 }
 _PAIR = re.compile(r"[#\s]*([A-Za-z][A-Za-z #._/]*?)\s*[:=]\s*(\S.*)", re.DOTALL)
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|[A-Za-z]{3,9}\.? \d\d?,? \d{4}")
+# `Exported 7/15/2025` and `Usage data export` speak of the file, and not of the energy.
+_OF_THE_FILE = re.compile(
+    r"(?<!energy )\b(export|generat|produc|creat|download|print)(ed|ion)?( on| at| date)?"
+    rf"\W+({_DATE.pattern})|(?:(?<=data )|(?<=usage )|(?<=readings ))(export|generat)(ed)?\W*$",
+    re.IGNORECASE,
+)
+_OF_UNITS = terms("unit units uom measure measured measurement values usage consumption energy in")
 _A_QUANTITY = re.compile(r"\d ?[km]?wh?\b|[km]?wh?\W+\d", re.IGNORECASE)
 _ABOUT_TIMES = re.compile(r"\btimes?(tamps)? (are |is )?(\w+ )?in\b", re.IGNORECASE)
 _EDGE = re.compile(r"\b(?:interval|hour|period)[ -](ending|beginning)\b", re.IGNORECASE)
@@ -79,10 +95,10 @@ def stated_in(lines: list[list[str]]) -> Stated:
         is_a_kind = name == "place" and sense(value).is_plain and not re.search(r"\d", value)
         if name and not is_a_kind and value not in said[name]:
             said[name].append(value)
-    texts = [" ".join(row) for row in rows]
+    texts = [_OF_THE_FILE.sub("", " ".join(row)) for row in rows]
     zones = said["zone"] + [text for text in texts if _ABOUT_TIMES.search(text) and zone_in(text)]
     edges = {edge.lower() for text in texts for edge in _EDGE.findall(text)}
-    units = {unit_in(text) for text in texts if not is_money(text) and not _A_QUANTITY.search(text)}
+    units = set(map(_unit_stated, texts))
     days = {one for text in texts for one in _DATE.findall(text) if shape_of(one) == Shape.DATE}
     return Stated(
         accounts=tuple(said["account"]),
@@ -97,6 +113,15 @@ def stated_in(lines: list[list[str]]) -> Stated:
         kind=next(filter(_is_heading, (_DATE.sub("", text) for text in texts[::-1])), ""),
         words=frozenset(word for text in texts for word in title_words(text) if word.isalpha()),
     )
+
+
+def _unit_stated(text: str) -> str | None:
+    """`KW Holdings` and `John W Smith` state none, and nor does a total or a price."""
+    said = title_words(text)
+    is_of_values = sense(text).is_plain or not _OF_UNITS.isdisjoint(said)
+    if not is_of_values or OF_THE_CUSTOMER.intersection(said[:2]):
+        return None
+    return None if is_money(text) or _A_QUANTITY.search(text) else unit_in(text)
 
 
 def _name_of(key: str) -> str | None:

@@ -32,6 +32,8 @@ DELIVERED = terms(
     "inflow purchased"
 )
 MONEY = terms("cost costs price prices rate usd dollars cents charge charges lmp lbmp")
+# What is titled so speaks of the customer, whatever words it uses.
+OF_THE_CUSTOMER = terms("rate plan tariff class name address customer company heating program")
 TIME_OF_USE = terms("peak onpeak offpeak midpeak shoulder tier tou overnight")
 TIME_NOUNS = terms(
     "date day time datetime timestamp stamp hour hours hr he hb ts dt dttm epoch unix interval "
@@ -75,6 +77,10 @@ _PIECES = sorted(
     key=lambda piece: (-len(piece), piece),
 )
 _PIECE = re.compile("|".join(piece for piece in _PIECES if len(piece) > 2 or piece == "kw"))
+# `UsagekWh` is in kWh, and `PeakWh` in Wh.
+_HUMP = re.compile(
+    r"(?<=[a-z])(?<![Pp]ea)(?=kW)|(?<=[Pp]eak)(?=W)|(?<=[a-z]{2})(?=[A-Z])(?<!k(?=W))|(?<=Wh)(?=[A-Z])"
+)
 _WHOLE_WORDS = frozenset({*_PIECES, *_KNOWN})
 _REGIONS = {
     "eastern": ("America/New_York", "EST"),
@@ -105,7 +111,7 @@ class Sense(NamedTuple):
 def title_words(text: str) -> tuple[str, ...]:
     """`startTime` and `STARTTIME` are two words each."""
     found: list[str] = []
-    for word in words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Wh)(?=[A-Z])", " ", text[:500])):
+    for word in words(_HUMP.sub(" ", text[:500])):
         pieces = [] if word in _WHOLE_WORDS else _PIECE.findall(word)
         found += pieces if "".join(pieces) == word else [word]
     return tuple(found)
@@ -135,7 +141,9 @@ def sense(text: str) -> Sense:
 def unit_in(text: str) -> str | None:
     spelt = title_words(text)
     glued = next((unit for unit in ("kwh", "mwh") if "".join(spelt).endswith(unit)), None)
-    return next((word for word in spelt if word in UNITS), glued)
+    units = [word for word in spelt if word in UNITS]
+    # A lone W may be a wing or an initial.
+    return next((word for word in units if word != "w"), glued or next(iter(units), None))
 
 
 def is_money(text: str) -> bool:
