@@ -14,7 +14,7 @@ demo: .venv/.has-demo ## Stream a made-up portfolio and serve the dashboard
 	@$(BIN)/wattledger demo $(ARGS)
 
 test: .venv/.has-dev ## Run the tests, with the short fault suite
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.has-dev ## Check style, types and the import rules
 	$(BIN)/ruff check .

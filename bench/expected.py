@@ -30,6 +30,10 @@ class Split:
         self._whole_w = max(demand_w, self._allocation_kw * 1000)
         self._delivered_per_10000 = 9532 if terms.volts > 600 else 9352
 
+    @property
+    def balance_share(self) -> Fraction:
+        return 1 - Fraction(self._allocation_kw * 1000, self._whole_w)
+
     def balance(self, numerator: int, denominator: int) -> int:
         balance_w = self._whole_w - self._allocation_kw * 1000
         return _rounded(numerator * balance_w, denominator * self._whole_w)

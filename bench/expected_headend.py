@@ -13,12 +13,14 @@ from bench.expected import CAPACITY_CENTS_PER_KW, Split, compare, printed_figure
 from bench.headend import (
     ADDERS_MICRO_USD_PER_KWH,
     AUGUST,
+    BLOCK_AND_INDEX,
     GROWTH_FACTOR,
     JUNE,
     ON_PEAK_HOURS,
     SYSTEM_PEAK,
     HeadEnd,
     Period,
+    block_kw_of,
     cycle_day_of,
     day_type_of,
     instant,
@@ -28,7 +30,7 @@ from bench.headend import (
     period_of_cycle,
     profile_w,
 )
-from bench.workload import account_id, energy_wh, price_cents_per_mwh
+from bench.workload import CAPACITY, account_id, energy_wh, price_cents_per_mwh
 
 _TOU_NAMES = ("off_peak", "on_peak")
 _CENTS_A_MICRO_USD_WH = Fraction(1, 10**7)
@@ -65,6 +67,8 @@ def _expected(feed: HeadEnd, account: int, stop: int) -> dict[str, int]:
     }
     if feed.rate == "profile":
         lines = _profile_lines(cycle_day_of(account), split, load_wh)
+    elif feed.rate == BLOCK_AND_INDEX:
+        lines = _contract_lines(account, split, load_wh)
     else:
         lines = _hourly_lines(period, split, load_wh, month_wh)
     figures = lines | split.figures(lines, sum(load_wh))
@@ -92,6 +96,32 @@ def _hourly_lines(
         for code, micro_usd in ADDERS_MICRO_USD_PER_KWH[month.name].items():
             lines[f"{code} {month.name}"] = split.balance(month_wh[month.name] * micro_usd, 10**7)
     return lines
+
+
+def _contract_lines(account: int, split: Split, load_wh: list[int]) -> dict[str, int]:
+    """Of the example that `wattledger rates` prints. The feed ends before any holiday."""
+    period, block_kw = period_of(account), block_kw_of(account)
+    prices, received = interval_prices_cents_per_mwh(), range(period.first_interval, len(load_wh))
+    on_peak = [at for at in received if instant(at).weekday() < 5 and 7 <= instant(at).hour < 23]
+    on_cost, cost = (sum(load_wh[at] * prices[at] for at in some) for some in (on_peak, received))
+    flat_cents = Fraction(block_kw * sum(prices[at] for at in on_peak), 4000)
+    lines = {
+        "block on_peak": _cents(Fraction(55, 40) * block_kw * len(on_peak)),
+        "index on_peak": _cents(split.balance_share * Fraction(on_cost, 10**6) - flat_cents),
+        "index off_peak": split.balance(cost - on_cost, 10**6),
+    }
+    terms, days = split.terms, (period.end - period.start).days
+    supplied = max(0, 1 - Fraction(terms.allocation_kw or 0, terms.peak_period_demand_kw))
+    cents_per_kw = 100 * (1 + Fraction(CAPACITY["reserve"])) * Fraction(CAPACITY["spot_price"])
+    for month in period.months:
+        cents = terms.tag_kw * supplied * cents_per_kw * month.days / days
+        lines[f"capacity {month.name}"] = _cents(cents)
+    lines["gross_receipts_tax"] = _cents(Fraction(2, 98) * sum(lines.values()))
+    return lines | {"sales_tax": _cents(Fraction(8, 100) * sum(lines.values()))}
+
+
+def _cents(exact: Fraction) -> int:
+    return int(abs(exact) + Fraction(1, 2)) * (1 if exact >= 0 else -1)
 
 
 def _profile_lines(cycle_day: int, split: Split, load_wh: list[int]) -> dict[str, int]:

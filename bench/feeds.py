@@ -3,7 +3,7 @@
 import math
 
 from bench.courses import by_account, sampled_day, whole_days
-from bench.headend import A_DAY, HeadEnd
+from bench.headend import A_DAY, BLOCK_AND_INDEX, HeadEnd
 from bench.run import Run
 from bench.timing import Figures
 from bench.turns import Entry, take_turns
@@ -28,6 +28,7 @@ def _compare(run: Run, accounts: int, steps: int | None) -> Figures:
         "headend": HeadEnd(accounts),
         "registers": HeadEnd(accounts, registers=True),
         "profile": HeadEnd(accounts, rate="profile"),
+        "contract": HeadEnd(accounts, rate=BLOCK_AND_INDEX),
     }
     hours, stretches = (24, run.repeats) if steps else (_SMALL_BOOK_DAYS * A_DAY, 1)
     courses = {"hourly": by_account(Workload(accounts), accounts, hours * accounts, stretches)}

@@ -25,10 +25,13 @@ from bench.workload import (
     load_start,
     price_cents_per_mwh,
 )
+from stream.formats.rate_file import rate_event
+from stream.tariff.catalogue import entries
 
 JUNE, JULY, AUGUST = (date(2026, month, 1) for month in (6, 7, 8))
 FIRST_INSTANT = datetime(2026, 6, 30, 23, 45, tzinfo=NEW_YORK)
 A_DAY = 96
+BLOCK_AND_INDEX = "block-and-index"
 # No period ends in the first week of July, so none closes while it is timed.
 CYCLE_DAYS = (1, *range(8, 28))
 MULTIPLIERS = (1, 2, 10, 40, 80)
@@ -90,6 +93,10 @@ def cycle_day_of(account: int) -> int:
 
 def multiplier_of(account: int) -> int:
     return MULTIPLIERS[account % len(MULTIPLIERS)]
+
+
+def block_kw_of(account: int) -> int:
+    return 10 + account % 500
 
 
 def meter_id(account: int) -> bytes:
@@ -181,6 +188,8 @@ class HeadEnd:
             meter = {"meter": meter_id(account).decode(), "multiplier": multiplier_of(account)}
             event = self.plain.account_event(account, period.start, period.end)
             event |= {"rate": self.rate, "cycle_day": cycle_day_of(account), "meters": [meter]}
+            if self.rate == BLOCK_AND_INDEX:
+                event["parameters"] = {"block_kw": block_kw_of(account)}
             if self.rate == "profile":
                 event["tou"] = [on_peak | on_peak_hours]
                 del event["ucap_kw"]
@@ -199,6 +208,8 @@ class HeadEnd:
         ]
         if self.rate == "profile":
             events += self._profile_market()
+        if self.rate == BLOCK_AND_INDEX:
+            events += (rate_event(one.text) for one in entries() if one.name == self.rate)
         for event in events:
             yield b"SC8", orjson.dumps(event)
 

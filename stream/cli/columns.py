@@ -1,11 +1,12 @@
 """What the CSV and table forms of records and accruals show."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 
 from stream.cli.output import Column, Item
 
-_CAPACITY_CODES = ("ucap", "demand_curve_reserve", "additional_ucap")
+_CAPACITY_CODES = ("capacity", "ucap", "demand_curve_reserve", "additional_ucap")
 
 
 def _nypa(field: str) -> Callable[[Item], str | None]:
@@ -24,13 +25,21 @@ def _component_of(code: str) -> str:
     return code if code == "energy" else "capacity" if code in _CAPACITY_CODES else "adders"
 
 
+def _lines(item: Item) -> list[str]:
+    return [
+        f"{' '.join(filter(None, map(line.get, ('code', 'month', 'tou'))))}={line['amount']}"
+        for line in item.get("lines") or ()
+    ]
+
+
+_LINES = Column("lines", _lines, users_text=True, csv_only=True)
 PERIOD = (Column("account", users_text=True), Column("period_start"), Column("period_end"))
 INTERVALS = (
     Column("intervals_received", number=True, heading="received"),
     Column("intervals_expected", number=True, heading="expected"),
 )
 _FIGURES = (
-    Column("rate", csv_only=True),
+    Column("rate", users_text=True, csv_only=True),
     Column("zone", users_text=True, csv_only=True),
     Column("service_class", users_text=True, csv_only=True),
     Column("kwh", number=True),
@@ -43,10 +52,10 @@ _FIGURES = (
     Column("balance_demand_kw", _nypa("balance_demand_kw"), csv_only=True),
     _component("energy"),
     _component("capacity"),
-    _component("adders"),
+    replace(_component("adders"), heading="other"),
     Column("total", number=True),
 )
-BILL = (*PERIOD, Column("reason"), *_FIGURES, Column("warnings"))
+BILL = (*PERIOD, Column("reason"), *_FIGURES, Column("warnings"), _LINES)
 CHARGE = (
     Column("id", users_text=True, csv_only=True),
     *PERIOD,
@@ -56,6 +65,7 @@ CHARGE = (
     *_FIGURES,
     Column("adjustment", number=True),
     Column("warnings"),
+    _LINES,
 )
 ACCRUAL = (
     *PERIOD,
@@ -65,4 +75,5 @@ ACCRUAL = (
     *_FIGURES,
     Column("waiting_for"),
     Column("warnings", csv_only=True),
+    _LINES,
 )

@@ -45,10 +45,12 @@ _HOUR_COLUMNS = (
 _CSV_COLUMNS = (
     Column("kind"),
     Column("id", users_text=True),
-    *map(Column, ("code", "month", "leaf", "name", "value")),
+    *map(Column, ("code", "month")),
+    Column("leaf", users_text=True),
+    *map(Column, ("name", "value")),
     Column("amount", lambda row: row.get("amount") or row.get("total")),
-    Column("formula"),
-    Column("calculation"),
+    Column("formula", users_text=True),
+    Column("calculation", users_text=True),
     Column("inputs", _inputs),
     *_HOUR_COLUMNS,
 )

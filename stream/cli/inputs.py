@@ -100,9 +100,14 @@ class Inputs:
     """Iterate once for (origin, payload) pairs. What goes wrong is told on standard error."""
 
     def __init__(
-        self, paths: Iterable[Path], options: ReadOptions, memory: Memory | None = None
+        self,
+        paths: Iterable[Path],
+        options: ReadOptions,
+        memory: Memory | None = None,
+        *,
+        holds_bills: bool = False,
     ) -> None:
-        self._sources = [Source(str(path), Path(path)) for path in paths]
+        self._sources = [Source(str(path), Path(path), holds_bills=holds_bills) for path in paths]
         for source in self._sources:
             if source.name != "-" and not source.path.exists():
                 raise FatalError(f"{source.name}: no such file or folder")

@@ -10,7 +10,9 @@ from typing import Any
 
 import click
 
-from stream.model.errors import FatalError
+from stream.model import fields as check
+from stream.model.errors import EventError, FatalError
+from stream.model.exact import short_text
 from stream.model.rules import Rules
 from stream.runtime.connection import MSK_IAM, OAUTH, Connection, is_loopback_url
 
@@ -26,6 +28,21 @@ class _Setting(click.Option):
         if (value := super().resolve_envvar_value(ctx)) and self.name == "port" and "://" in value:
             return os.getenv("WATTLEDGER_DEFAULT_PORT")
         return value
+
+
+class Figure(click.ParamType):
+    """A number within limits, as exact text."""
+
+    name = "number"
+
+    def __init__(self, lowest: int, highest: int) -> None:
+        self._limits = lowest, highest
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            return short_text(check.number("the value", value, *self._limits))
+        except EventError as error:
+            self.fail(str(error), param, ctx)
 
 
 def setting(flag: str, *names: str, **attributes: Any) -> Decorator:

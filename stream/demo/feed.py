@@ -27,6 +27,7 @@ class Feed:
 
     def opening(self) -> Iterator[Fields]:
         """Accounts, class profiles and system peaks."""
+        yield from self._book.rates
         yield from self._book.accounts
         for year in self._book.dates.capability_years:
             peak = {"type": "system_peak", "start": f"{year - 1}-07-21T17:00:00-04:00"}

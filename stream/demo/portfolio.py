@@ -6,8 +6,10 @@ from datetime import date
 from typing import Any
 
 from stream.demo.shapes import HOME, OFFICE, STEADY, WORKS
+from stream.formats.rate_file import rate_event
 from stream.model import calendar
 from stream.model.calendar import day_start, day_text
+from stream.tariff.catalogue import entries
 
 Fields = dict[str, Any]
 
@@ -22,6 +24,8 @@ SHOWCASE = {
     "HOME-FLAT": "profile, read monthly",
     "HOME-SMART": "profile, time of use, interval meter",
     "PRINT-SHOP": "retail, Power for Jobs",
+    "BREWERY": "contract: block and index",
+    "SCHOOL": "contract: fixed price",
 }
 ON_PEAK = [{"name": "on_peak", "days": ["weekday"], "from": 7, "to": 21}]
 
@@ -77,6 +81,7 @@ class Meter:
 class Portfolio:
     dates: Dates
     accounts: list[Fields] = field(default_factory=list)
+    rates: list[Fields] = field(default_factory=list)
     meters: list[Meter] = field(default_factory=list)
 
     def add(self, meter: Meter, rate: str = "hourly", **terms: Any) -> None:
@@ -85,7 +90,7 @@ class Portfolio:
         account |= {"start": day_text(first_day)}
         usual: Fields = {"cycle_day": date.fromordinal(first_day).day}
         usual["service_class"] = "SC1" if rate == "profile" else "SC8"
-        if rate == "hourly":
+        if rate not in ("profile", "retail"):
             usual["volts"] = 4160 if meter.peak_kw > 700 else 480
             usual["ucap_kw"] = self._each_year(0.85 * meter.peak_kw)
         if terms.get("nypa"):
@@ -102,6 +107,8 @@ class Portfolio:
 
 def made_up(seed: int, dates: Dates) -> Portfolio:
     book = Portfolio(dates)
+    used = (one for one in entries() if one.name in ("block-and-index", "fixed"))
+    book.rates += (rate_event(one.text) for one in used)
     _add_tariffs(book)
     _add_trouble(book)
     rng = random.Random(seed)
@@ -128,6 +135,8 @@ def _add_tariffs(book: Portfolio) -> None:
     book.add(Meter("HOME-SMART", HOME, 2.4, 60), "profile", tou=ON_PEAK)
     book.add(Meter("PRINT-SHOP", WORKS, 420, None), "retail", nypa=book.nypa(150, "power_for_jobs"))
     book.add(Meter("DAIRY", STEADY, 640, 30), "retail", nypa=book.nypa(250))
+    book.add(Meter("BREWERY", WORKS, 880, 15), "block-and-index", parameters={"block_kw": 400})
+    book.add(Meter("SCHOOL", OFFICE, 340, 15), "fixed", parameters={"price": 0.079})
     listed = [{"meter": "M-101"}, {"meter": "M-102"}]
     book.add(Meter("M-101", OFFICE, 900, 15, "meter"), account="CAMPUS", meters=listed)
     book.meters.append(Meter("M-102", STEADY, 210, 15, "meter"))

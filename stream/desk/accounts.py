@@ -27,6 +27,7 @@ from stream.desk.view import (
     money,
     time_or_none,
 )
+from stream.model.events import BUILT_IN_RATES
 
 DEEP_OFFSET = 5000
 _SAMPLE_EVERY = 97
@@ -51,7 +52,7 @@ Concern = Literal["held", "silent", "prices", "estimates", "spikes", "warnings"]
 
 class AccountFilter(Query, kw_only=True):
     search: Annotated[str, Meta(description="Part of an id, in any case")] = ""
-    rate: Literal["hourly", "profile", "retail"] | None = None
+    rate: str | None = None
     zone: str | None = None
     program: Literal["recharge_ny", "power_for_jobs", "none"] | None = None
     status: Literal["open", "held", "closed"] | None = None
@@ -86,6 +87,7 @@ class AccountRow(Struct):
 class AccountsPage(Page):
     accounts: list[AccountRow]
     zones: Annotated[list[str], Meta(description="Of the whole book, for the filter")]
+    rates: Annotated[list[str], Meta(description="The built-in ones, and those on this page")]
 
 
 class AccountQuery(Query, kw_only=True):
@@ -109,7 +111,9 @@ def accounts_page(view: View, query: AccountsQuery) -> AccountsPage:
         tests, offset = _skip_ahead(view, query, tests, offset, count)
     rows = list(_rows(view, query, tests, f"LIMIT {query.page_size} OFFSET {offset}"))
     zones = sorted(zone for zone, kind in read_totals(view.db) if zone and kind == ACCOUNTS)
-    return AccountsPage(count, query.page, query.page_size, rows, zones)
+    own = sorted(filter(None, {query.rate, *(row.rate for row in rows)}))
+    rates = list(dict.fromkeys((*BUILT_IN_RATES, *own)))
+    return AccountsPage(count, query.page, query.page_size, rows, zones, rates)
 
 
 def account_rows(view: View, query: AccountFilter) -> Iterator[AccountRow]:

@@ -26,7 +26,7 @@ CAPACITY_CODES = ("ucap", "demand_curve_reserve", "additional_ucap")
 ADDER_CODES = ("ufe", "ancillary", "ntac", "transmission_projects", "hedge", "supply_adjustment")
 # The order is stored, so a new code needs a new database version.
 CODES = ("energy", *CAPACITY_CODES, *ADDER_CODES, "other")
-_SLOTS = {code: slot for slot, code in enumerate(CODES)}
+_SLOTS = {code: slot for slot, code in enumerate(CODES)} | {"capacity": CODES.index("ucap")}
 
 
 class Quantities(NamedTuple):
@@ -135,6 +135,9 @@ def outlook(accrual: Accrual, parts: list[Part]) -> tuple[str, Outlook] | None:
     rest_wh = divide_rounded(wh * ahead, received)
     if accrual.rate == "retail":
         return month, Outlook(1, 0, period_wh, 0, rest_wh, 0)
+    if accrual.rate not in ("hourly", "profile"):
+        # An accrual does not say which of a contract's lines grow with time.
+        return month, Outlook(1, 1, period_wh, 0, rest_wh, 0)
 
     sums = parts[0][2] if len(parts) == 1 else add_up(part[2] for part in parts)
     energy, *others = sums[QUANTITIES:]

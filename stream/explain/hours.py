@@ -9,7 +9,9 @@ from typing import Any
 
 from stream.ledger.market.market import Market
 from stream.model import calendar
-from stream.model.events import FORWARD, HOURLY, PROFILE, TouRule
+from stream.model import fields as check
+from stream.model.decode_hours import hour_rules
+from stream.model.events import FORWARD, PROFILE
 from stream.model.exact import from_micro
 from stream.tariff.time_of_use import time_period_by_hour, time_periods
 
@@ -53,14 +55,14 @@ def _day(record: Record, day: int, published: Record | None, market: Market) -> 
     if record["rate"] == PROFILE:
         prices = _from_micros(market.prices(FORWARD, record["zone"], day))
         weights = _from_micros(market.profile_micro_kw(record["service_class"], day) or unknown)
-        rules = tuple(
-            TouRule(rule["name"], tuple(rule["days"]), rule["from"], rule["to"])
-            for rule in record["tou"]
-        )
-        if rules:
-            names = [time_periods(rules)[place] for place in time_period_by_hour(rules, day)]
-    elif published and record["rate"] == HOURLY:
+    elif published and _is_priced(record):
         prices = [None if price is None else Fraction(price) for price in published["usd_per_mwh"]]
+    if rules := hour_rules("tou", record.get("tou", [])):
+        listed = record.get("holidays", ())
+        holidays = (
+            listed if isinstance(listed, str) else tuple(check.day("", one) for one in listed)
+        )
+        names = [time_periods(rules)[place] for place in time_period_by_hour(rules, day, holidays)]
     metered = _intervals_by_hour(published["blocks"] if published else [], midnight)
     return [
         Hour(
@@ -73,6 +75,10 @@ def _day(record: Record, day: int, published: Record | None, market: Market) -> 
         )
         for hour in range(count)
     ]
+
+
+def _is_priced(record: Record) -> bool:
+    return any(name.endswith("cost_usd") for line in record["lines"] for name in line["inputs"])
 
 
 def _intervals_by_hour(blocks: list[Record], midnight: int) -> dict[int, list[tuple[str, str]]]:

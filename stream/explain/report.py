@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from stream.explain.hours import Hour, Record
 from stream.explain.steps import Step, line_steps, split_leaf, split_steps
+from stream.model.events import RETAIL
 from stream.model.exact import text
 
 _TAG_SOURCES = {
@@ -60,15 +61,15 @@ def prose(record: Record, hours: list[Hour]) -> Iterator[str]:
         for step in split_steps(record):
             yield from _step_prose(step)
     for line, steps in _lines(record, hours):
-        part = line.get("month") or line.get("tou")
+        part = ", ".join(filter(None, (line.get("month"), line.get("tou"))))
         yield ""
         yield f"{line['code']}{f', {part}' if part else ''}: ${line['amount']} ({line['leaf']})"
-        if source := line["inputs"].get("tag_source"):
+        if (source := line["inputs"].get("tag_source")) in _TAG_SOURCES:
             yield f"  tag_kw is {_TAG_SOURCES[source]}"
         for step in steps:
             yield from _step_prose(step)
     yield ""
-    if not record["lines"]:
+    if record["rate"] == RETAIL:
         yield "Another supplier serves the balance, so there are no lines."
     revised = f", ${record['adjustment']} on {record['supersedes']}" if record["supersedes"] else ""
     yield f"Total: ${record['total']}{revised}"

@@ -6,11 +6,12 @@ from fractions import Fraction
 
 from stream.explain.hours import Hour, Record
 from stream.model.calendar import day_start
-from stream.model.events import RECHARGE_NY
+from stream.model.events import BUILT_IN_RATES, RECHARGE_NY
 from stream.model.exact import text
 from stream.model.fields import day
 from stream.tariff import power_for_jobs, recharge_ny
 from stream.tariff.formula import Formula
+from stream.tariff.lines import BALANCE
 from stream.tariff.rates import formula_of, line_of, values_of
 from stream.tariff.recharge_ny import BALANCES, SPLIT
 
@@ -18,6 +19,11 @@ from stream.tariff.recharge_ny import BALANCES, SPLIT
 _FROM_HOURS = {
     "cost_usd": Formula("sum_of_kwh_x_price / 1000"),
     "weighted_forward_price": Formula("sum_of_profile_x_price / sum_of_profile"),
+}
+_OF_A_LINES_HOURS = {
+    "kwh": Formula("sum_of_kwh"),
+    "cost_usd": _FROM_HOURS["cost_usd"],
+    "flat_cost_usd": Formula("sum_of_price / 1000"),
 }
 
 
@@ -58,6 +64,8 @@ def split_steps(record: Record) -> Iterator[Step]:
 
 def line_steps(record: Record, line: Record, hours: list[Hour]) -> list[Step]:
     """What leads to a line's amount, which is the last step."""
+    if record["rate"] not in BUILT_IN_RATES:
+        return _contract_steps(record, line, hours)
     inputs, definitions = line["inputs"], line_of(line).definitions
     formulas, known = _split(record)
     own_hours = [hour for hour in hours if hour.tou == line.get("tou")]
@@ -85,6 +93,28 @@ def line_steps(record: Record, line: Record, hours: list[Hour]) -> list[Step]:
         amount = _step("amount", way, known, line["amount"])
         if amount.is_exact:
             break
+    return [*steps, replace(amount, inputs=amount.inputs | inputs)]
+
+
+def _contract_steps(record: Record, line: Record, hours: list[Hour]) -> list[Step]:
+    formulas, known = _split(record)
+    own = [
+        one
+        for one in hours
+        if one.start.startswith(line.get("month", "")) and line.get("tou") in (None, one.tou)
+    ]
+    sums = {
+        "sum_of_kwh": sum(one.kwh or 0 for one in own),
+        "sum_of_kwh_x_price": sum((one.kwh or 0) * (one.usd_per_mwh or 0) for one in own),
+        "sum_of_price": sum(one.usd_per_mwh or 0 for one in own),
+    }
+    known |= {name: _in_full(Fraction(value)) for name, value in sums.items()}
+    formulas, inputs = formulas | BALANCE | _OF_A_LINES_HOURS, line["inputs"]
+    summed = [name for name in inputs if name in BALANCE | _OF_A_LINES_HOURS] if own else []
+    steps = [
+        _step(name, _expanded(formulas[name], formulas), known, inputs[name]) for name in summed
+    ]
+    amount = _step("amount", formula_of(line), values_of(line), line["amount"])
     return [*steps, replace(amount, inputs=amount.inputs | inputs)]
 
 

@@ -115,10 +115,10 @@ def _table(
 
     def read(given: ReadOptions, findings: Findings, memory: Memory) -> Events:
         with opened() as all_rows:
-            found, body = find_layout(all_rows, given, name)
+            found, body = find_layout(all_rows, given, name, source.holds_bills)
             table = Table(found.header, body, rows, given, findings, memory, doubtful_marks)
             yield from found.layout.read(table)
 
     with opened() as first_rows:
-        layout = find_layout(first_rows, options, name)[0].layout
+        layout = find_layout(first_rows, options, name, source.holds_bills)[0].layout
     return Part(name, source, layout.stage, read, f"{container} of {layout.name}")

@@ -11,7 +11,7 @@ from stream.formats.meter_tables.usage_rows import is_usage_table, read_usage
 from stream.formats.meter_tables.values import number_columns, value_columns
 from stream.formats.options import ReadOptions
 from stream.formats.parts import Stage, UnknownFormat
-from stream.formats.reference_tables import accounts, market
+from stream.formats.reference_tables import accounts, contracts, market
 from stream.formats.reference_tables.price_layouts import is_price_table
 from stream.formats.reference_tables.prices import read_prices
 from stream.formats.tables.days import is_day_table
@@ -62,7 +62,9 @@ _BY_TITLES = (
     _titled("class profiles", market.is_profiles, market.read_profiles),
     _titled("forward quotes", market.is_forward_quotes, market.read_forward_quotes),
     _titled("system peaks", market.is_system_peaks, market.read_system_peaks),
+    _titled("series", contracts.is_series, contracts.read_series),
 )
+_BILLS = _titled("bills", contracts.is_bills, contracts.read_bills)
 _BY_ROWS = (
     Layout("hourly prices", is_price_table, read_prices),
     Layout("intervals, a day a row", is_day_table, read_day_rows, Stage.READINGS),
@@ -80,19 +82,24 @@ class Found:
 
 
 def find_layout(
-    rows: Iterator[Row], options: ReadOptions, file: str
+    rows: Iterator[Row], options: ReadOptions, file: str, holds_bills: bool = False
 ) -> tuple[Found, Iterator[Row]]:
     """The table in these rows, and its body. Raises UnknownFormat, saying why there is none."""
     top = list(islice(rows, MAX_ROWS_ABOVE + SAMPLE_ROWS))
     chosen, unfit = None, []
     for header, first in _headers(top, file):
         layouts = (*_BY_TITLES, *(_BY_ROWS if _is_over_rows(top, header, first) else ()))
+        layouts = (_BILLS,) if holds_bills else layouts
         if not (layout := next((one for one in layouts if one.fits(header, options)), None)):
             unfit.append(header)
         elif chosen is None or _is_preamble(chosen, Found(layout, header, first), top):
             chosen = Found(layout, header, first)
         else:
             break
+    if chosen is None and holds_bills and unfit:
+        titles = max((one.titles for one in unfit), key=_filled)
+        cause = f"columns {listed(titles, 12)} lack one of account, period_start and total"
+        raise UnknownFormat(cause, titles)
     if chosen is None:
         raise _why_not(unfit, options)
     return chosen, chain(top[chosen.first :], rows)

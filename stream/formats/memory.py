@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 from stream.formats.findings import Fields, Findings, quoted
@@ -36,6 +37,8 @@ class Memory:
     attachments: dict[str, list[Attachment]] = field(default_factory=dict)
     attached_accounts: set[str] = field(default_factory=set)
     unreadable_attachments: str | None = None
+    table_of_bills: Path | None = None
+    """Not to be read as input, even if it lies in a folder that is."""
 
     def reject_unattached(self) -> None:
         for account, attachments in self.attachments.items():

@@ -10,7 +10,7 @@ from typing import IO
 
 import orjson
 
-from stream.formats import json_events
+from stream.formats import json_events, rate_file
 from stream.formats.findings import FileError, Findings, Reread, check_machine
 from stream.formats.json_events import Batch
 from stream.formats.memory import Memory
@@ -44,7 +44,7 @@ def read_batches(
             part
             for source in sources
             for part in sorted(
-                _parts(unpacker.sources(source), options, report, on_progress),
+                _parts(_inputs(unpacker.sources(source), memory), options, report, on_progress),
                 key=lambda part: part.stage,
             )
         ]
@@ -68,6 +68,11 @@ def first_stage(source: Source, options: ReadOptions) -> Stage:
     with tempfile.TemporaryDirectory(prefix="wattledger-") as scratch:
         parts = _parts(Unpacker(Path(scratch)).sources(source), options, lambda _: None, None)
         return min((part.stage for part in parts), default=Stage.READINGS)
+
+
+def _inputs(sources: list[Source], memory: Memory) -> list[Source]:
+    bills = memory.table_of_bills and memory.table_of_bills.resolve()
+    return [one for one in sources if one.path.resolve() != bills] if bills else sources
 
 
 def _parts(
@@ -100,19 +105,28 @@ def _parts_of(source: Source, options: ReadOptions, findings: Findings) -> list[
     lines = Part(source.name, source, Stage.EVENTS)
     if not head.strip() and source.path.stat().st_size == len(raw):
         raise UnknownFormat("the file is empty")
+    if source.holds_bills:
+        return _data_parts(source, head, options, findings)
+    if rate_file.is_rate(head):
+        rate = Part(source.name, source, Stage.MARKET, format="a rate")
+        return [replace(rate, read=lambda given, *_: rate_file.read_rate(source, given))]
     if json_events.is_document(head):
         return [replace(lines, read=lambda given, *_: json_events.read_document(source, given))]
     if json_events.is_lines(head):
         return [lines]
-    # Imported here, since loading every other reader would slow each run on JSON alone.
-    from stream.formats.detect import data_parts
-
     try:
-        return data_parts(source, head, options, findings)
+        return _data_parts(source, head, options, findings)
     except UnknownFormat:
         if source.suffix in (".jsonl", ".ndjson", ".json"):
             return [lines]
         raise
+
+
+def _data_parts(source: Source, head: str, options: ReadOptions, findings: Findings) -> list[Part]:
+    # Imported here, since loading every other reader would slow each run on JSON alone.
+    from stream.formats.detect import data_parts
+
+    return data_parts(source, head, options, findings)
 
 
 def _metered(source: Source, on_progress: Callable[[str, float], None]) -> Source:

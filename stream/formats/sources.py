@@ -38,6 +38,8 @@ class Source:
     by_name: bool = True
     fault: str | None = None
     on_read: Callable[[int], None] | None = None
+    holds_bills: bool = False
+    """It is a table of bills that were received, which could pass for one of usage."""
 
     def open(self) -> io.BufferedReader:
         if self.on_read is None:

@@ -50,6 +50,19 @@ def day_type(day: int) -> str:
     return DAY_TYPES[max(0, (day - 1) % 7 - 4)]
 
 
+def is_nerc_holiday(day: int) -> bool:
+    """One that falls on a Sunday moves to Monday."""
+    when, before = date.fromordinal(day), date.fromordinal(day - 1)
+    weekday, fixed = when.weekday(), ((1, 1), (7, 4), (12, 25))
+    return (
+        (when.month, when.day) in fixed
+        or (weekday == 0 and (before.month, before.day) in fixed)
+        or (weekday == 0 and when.month == 5 and when.day >= 25)
+        or (weekday == 0 and when.month == 9 and when.day <= 7)
+        or (weekday == 3 and when.month == 11 and 22 <= when.day <= 28)
+    )
+
+
 @cache
 def month_of(day: int) -> int:
     when = date.fromordinal(day)

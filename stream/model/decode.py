@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import orjson
 
-from stream.model import decode_account, decode_market, decode_meter
+from stream.model import decode_account, decode_market, decode_meter, decode_rate
 from stream.model import fields as check
 from stream.model.decode_quick import ordinary_reading
 from stream.model.errors import EventError, Unreadable
@@ -25,6 +25,8 @@ _TYPES: dict[str, tuple[str | None, Callable[[Fields], Event]]] = {
     "adders": ("prices", decode_market.adders),
     "profile": ("prices", decode_market.profile),
     "system_peak": ("prices", decode_market.system_peak),
+    "rate": ("prices", decode_rate.rate),
+    "series": ("prices", decode_rate.series),
 }
 _DEFAULT_TYPES = {"readings": "reading", "accounts": "account", "prices": "price"}
 

@@ -2,14 +2,18 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations, pairwise
 from typing import Any, TypeVar
 
 from stream.model import fields as check
-from stream.model.calendar import DAY_TYPES, FOREVER_DAY, day_start
+from stream.model.calendar import FOREVER_DAY, day_start
+from stream.model.decode_hours import hour_rules
 from stream.model.decode_meter import MAX_MULTIPLIER
+from stream.model.decode_rate import parameters
 from stream.model.errors import EventError
 from stream.model.events import (
+    BUILT_IN_RATES,
     HOURLY,
     POWER_FOR_JOBS,
     PROFILE,
@@ -18,7 +22,6 @@ from stream.model.events import (
     Account,
     Allocation,
     MeterUse,
-    TouRule,
 )
 from stream.model.exact import MICRO
 from stream.model.fields import Fields
@@ -37,21 +40,21 @@ _ACCOUNT = frozenset(
     {"type", "account", "version", "effective", "start", "end", "cycle_day", "read_dates"}
     | {"rate", "service_class", "volts", "loss_factor", "zone", "locality", "tou", "meters"}
     | {"demand_minutes", "ucap_kw", "peak_period_demand_kw", "nypa", "replace"}
+    | {"parameters", "demand_hours"}
 )
 _ALLOCATION = frozenset({"program", "kw", "start", "end"})
-_TOU = frozenset({"name", "days", "from", "to"})
 _METER = frozenset({"meter", "multiplier", "start", "end"})
 
 
 def account(sent: Fields) -> Account:
-    fields = _given("account", sent, _ACCOUNT)
+    fields = check.given("account", sent, _ACCOUNT)
 
     def optional(name: str, parse: Callable[..., Entry], *limits: int) -> Entry | None:
         return parse(name, fields[name], *limits) if name in fields else None
 
     terms = Account(
         account=check.identifier("account", fields.get("account")),
-        rate=check.choice("rate", fields.get("rate"), (HOURLY, PROFILE, RETAIL)),
+        rate=_shared_name("rate", fields.get("rate")),
         start_day=check.day("start", fields.get("start")),
         end_day=optional("end", check.day) or FOREVER_DAY,
         service_class=optional("service_class", _shared_name),
@@ -65,11 +68,13 @@ def account(sent: Fields) -> Account:
         micro_ucap_kw=optional("ucap_kw", _kw_by_year) or (),
         micro_peak_period_kw=optional("peak_period_demand_kw", _kw_by_year) or (),
         nypa=_entries("nypa", fields, _ALLOCATION, _allocation),
-        tou=_entries("tou", fields, _TOU, _tou_rule),
+        tou=optional("tou", hour_rules) or (),
         meters=_entries("meters", fields, _METER, _meter_use),
         effective_day=optional("effective", check.day),
         version=check.version(fields),
         replace=check.replace(fields),
+        micro_parameters=optional("parameters", _parameters) or (),
+        demand_hours=optional("demand_hours", partial(hour_rules, are_named=False)) or (),
     )
     _check_together(terms)
     return terms
@@ -82,8 +87,10 @@ def _check_together(terms: Account) -> None:
         raise EventError("the hourly rate needs volts or loss_factor")
     if terms.rate == PROFILE and terms.service_class is None:
         raise EventError("the profile rate needs service_class")
-    if terms.tou and terms.rate != PROFILE:
-        raise EventError("tou applies to the profile rate only")
+    if terms.tou and terms.rate in (HOURLY, RETAIL):
+        raise EventError("tou applies to the profile rate only, or to a rate of your own")
+    if terms.rate not in BUILT_IN_RATES and terms.rate.strip().lower() in BUILT_IN_RATES:
+        raise check.refusal("rate", terms.rate, f"is not one of {', '.join(BUILT_IN_RATES)}")
     if any(_overlap(*pair) for pair in combinations(terms.nypa, 2)):
         raise EventError("nypa: two allocations overlap")
     for one, other in combinations(terms.meters, 2):
@@ -91,17 +98,13 @@ def _check_together(terms: Account) -> None:
             raise EventError(f"meters: {check.shown(one.meter)} is listed twice for the same time")
     for rule, rival in combinations(terms.tou, 2):
         same_hours = rule.from_hour < rival.to_hour and rival.from_hour < rule.to_hour
-        if same_hours and set(rule.day_types) & set(rival.day_types):
+        same_months = not (rule.months and rival.months) or set(rule.months) & set(rival.months)
+        if same_hours and same_months and set(rule.day_types) & set(rival.day_types):
             raise EventError(f"tou: {check.shown(rule.name)} overlaps {check.shown(rival.name)}")
 
 
 def _overlap(one: Allocation | MeterUse, other: Allocation | MeterUse) -> bool:
     return one.start_minute < other.end_minute and other.start_minute < one.end_minute
-
-
-def _given(name: str, value: object, allowed: frozenset[str]) -> Fields:
-    fields = check.mapping(name, value, allowed)
-    return {key: entry for key, entry in fields.items() if entry is not None}
 
 
 def _entries(
@@ -110,13 +113,18 @@ def _entries(
     if name not in fields:
         return ()
     return tuple(
-        build(f"{name}[{index}]", _given(f"{name}[{index}]", entry, allowed))
+        build(f"{name}[{index}]", check.given(f"{name}[{index}]", entry, allowed))
         for index, entry in enumerate(check.sequence(name, fields[name], MAX_ACCOUNT_ENTRIES))
     )
 
 
 def _shared_name(name: str, value: object) -> str:
     return sys.intern(check.identifier(name, value))
+
+
+def _parameters(name: str, value: object) -> tuple[tuple[str, int], ...]:
+    given = parameters(name, value).items()
+    return tuple((sys.intern(key), micro) for key, micro in given if micro is not None)
 
 
 def _demand_minutes(name: str, value: object) -> int:
@@ -168,16 +176,3 @@ def _meter_use(name: str, fields: Fields) -> MeterUse:
         )
     meter = check.identifier(f"{name}.meter", fields.get("meter"))
     return MeterUse(meter, micro_multiplier, *_minute_range(name, fields))
-
-
-def _tou_rule(name: str, fields: Fields) -> TouRule:
-    days = check.sequence(f"{name}.days", fields.get("days"), 7)
-    rule = TouRule(
-        check.identifier(f"{name}.name", fields.get("name")),
-        tuple(sorted({check.choice(f"{name}.days", day, DAY_TYPES) for day in days})),
-        check.whole(f"{name}.from", fields.get("from"), 0, 23),
-        check.whole(f"{name}.to", fields.get("to"), 1, 24),
-    )
-    if not days or rule.to_hour <= rule.from_hour:
-        raise EventError(f"{name} names no hour; split a period that crosses midnight in two")
-    return rule

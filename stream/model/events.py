@@ -1,15 +1,25 @@
 """Validated events. `stream.model.decode` builds them; quantities are in millionths."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from stream.model.exact import MICRO
 from stream.model.ranking import Texts
 
 HOURLY, PROFILE, RETAIL = "hourly", "profile", "retail"
+BUILT_IN_RATES = (HOURLY, PROFILE, RETAIL)
 RECHARGE_NY, POWER_FOR_JOBS = "recharge_ny", "power_for_jobs"
 DAY_AHEAD, FORWARD = "day_ahead", "forward"
 OFF_PEAK = "off_peak"
 READINGS, USAGE, TERMS = "readings", "usage", "terms"
+NERC = "nerc"
+EACH_ADDER = "*"
+"""As a line's code: one line for each of the month's adders, with its rate as `usd_per_kwh`."""
+
+Holidays = str | tuple[int, ...]
+"""NERC, or days."""
+Per = Literal["period", "tou", "month"]
 
 
 class Reading(Struct, frozen=True, gc=False):
@@ -78,11 +88,13 @@ class Allocation(Struct, frozen=True, gc=False):
     end_minute: int
 
 
-class TouRule(Struct, frozen=True, gc=False):
+class TouRule(Struct, frozen=True, gc=False, omit_defaults=True):
     name: str
     day_types: tuple[str, ...]
     from_hour: int
     to_hour: int
+    months: tuple[int, ...] = ()
+    """From 1. None means all."""
 
 
 class MeterUse(Struct, frozen=True, gc=False):
@@ -115,6 +127,8 @@ class Account(Struct, frozen=True, gc=False, omit_defaults=True):
     effective_day: int | None = None
     version: int = 0
     replace: Texts = ()
+    micro_parameters: tuple[tuple[str, int], ...] = ()
+    demand_hours: tuple[TouRule, ...] = ()
 
 
 class Price(Struct, frozen=True, gc=False):
@@ -164,9 +178,40 @@ class SystemPeak(Struct, frozen=True, gc=False, tag="system_peak"):
     replace: Texts = ()
 
 
+class RateLine(Struct, frozen=True, gc=False):
+    code: str
+    formula: str
+    per: Per
+    tou: str | None
+    source: str | None
+
+
+class RateEdition(Struct, frozen=True, gc=False, tag="rate"):
+    name: str
+    lines: tuple[RateLine, ...]
+    tou: tuple[TouRule, ...]
+    holidays: Holidays
+    micro_parameters: dict[str, int | None]
+    series: tuple[str, ...]
+    effective_day: int | None = None
+    version: int = 0
+    replace: Texts = ()
+
+
+class Series(Struct, frozen=True, gc=False):
+    """A value for each of some days."""
+
+    name: str
+    start_day: int
+    end_day: int
+    micro_value: int
+    version: int = 0
+    replace: Texts = ()
+
+
 MeterEvent = Reading | Register | Usage | Close
-MarketFigure = Capacity | Adders | Profile | SystemPeak
-MarketEvent = Price | MarketFigure
+MarketFigure = Capacity | Adders | Profile | SystemPeak | RateEdition
+MarketEvent = Price | Series | MarketFigure
 Event = MeterEvent | Account | Withdrawal | MarketEvent
 
 

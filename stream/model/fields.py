@@ -56,6 +56,11 @@ def mapping(name: str, value: object, allowed: frozenset[str] | None = None) -> 
     return value
 
 
+def given(name: str, value: object, allowed: frozenset[str]) -> Fields:
+    """An object's fields, less those that are null."""
+    return {key: one for key, one in mapping(name, value, allowed).items() if one is not None}
+
+
 def sequence(name: str, value: object, most: int = MAX_LIST_VALUES) -> list[Any]:
     if not isinstance(value, list):
         raise refusal(name, value, "is not a list")

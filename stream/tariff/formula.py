@@ -1,16 +1,15 @@
-"""Formulas: numbers, names, `+ - * /`, brackets, `MIN` and `MAX`. Spreadsheets take the same."""
+"""Works out formulas, whose grammar is in `stream.model.syntax`, for many cases at once."""
 
 import operator
 import re
 from collections.abc import Callable, Mapping
-from fractions import Fraction
 from functools import reduce
 
 from stream.model.digits import texts
+from stream.model.syntax import Parsed, Tree, sum_name, summed_codes
 from stream.tariff.figures import Figures
 
-_NAME = re.compile(r"\b[a-z][a-z0-9_]*")
-_TOKEN = re.compile(r"[0-9]*\.?[0-9]+|[A-Za-z][A-Za-z0-9_]*|\S")
+_NAME = re.compile(r"SUM\s*\([^()]*\)|\b[a-z][a-z0-9_]*")
 _OPERATIONS: dict[str, Callable[[Figures, Figures], Figures]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -20,19 +19,11 @@ _OPERATIONS: dict[str, Callable[[Figures, Figures], Figures]] = {
     "MAX": Figures.greater,
 }
 
-Tree = Fraction | str | tuple[str, list["Tree"]]
-"""A number, a name, or an operation and its operands."""
-
-
-class FormulaError(ValueError):
-    """The message gives the position and what was expected there."""
-
 
 class Formula:
     def __init__(self, text: str) -> None:
-        self.text = text
-        self._tree = _Parser(text).whole()
-        self.names: tuple[str, ...] = tuple(dict.fromkeys(_NAME.findall(text)))
+        parsed = Parsed(text)
+        self.text, self._tree, self.names = text, parsed.tree, tuple(parsed.names)
 
     def __str__(self) -> str:
         return self.text
@@ -45,7 +36,10 @@ class Formula:
         """The text, with a number or another formula in place of each name that has one."""
 
         def value(name: re.Match[str]) -> str:
-            text = str(values.get(name[0], name[0]))
+            codes = summed_codes(name[0])
+            if (key := sum_name(codes) if codes else name[0]) not in values:
+                return name[0]
+            text = str(values[key])
             alone = name[0] == self.text or re.fullmatch(r"[\w.]+", text)
             return text if alone else f"({text})"
 
@@ -83,56 +77,3 @@ def _walk(tree: Tree, value_of: Callable[[str], Figures], count: int) -> Figures
     if isinstance(tree, tuple):
         return reduce(_OPERATIONS[tree[0]], (_walk(one, value_of, count) for one in tree[1]))
     return Figures.repeated(tree, count)
-
-
-class _Parser:
-    def __init__(self, text: str) -> None:
-        tokens = [(found[0], found.start() + 1) for found in _TOKEN.finditer(text)]
-        self._left = [("", len(text) + 1), *reversed(tokens)]
-
-    def whole(self) -> Tree:
-        tree = self._sum()
-        self._expect("", "an operator")
-        return tree
-
-    def _sum(self) -> Tree:
-        tree = self._product()
-        while sign := self._take("+", "-"):
-            tree = (sign, [tree, self._product()])
-        return tree
-
-    def _product(self) -> Tree:
-        tree = self._factor()
-        while sign := self._take("*", "/"):
-            tree = (sign, [tree, self._factor()])
-        return tree
-
-    def _factor(self) -> Tree:
-        if sign := self._take("-", "+"):
-            return (sign, [Fraction(), self._factor()])
-        if function := self._take("MIN", "MAX"):
-            self._expect("(", "(")
-            operands = [self._sum()]
-            while self._take(","):
-                operands.append(self._sum())
-            self._expect(")", ", or )")
-            return (function, operands)
-        token = self._left[-1][0]
-        if re.fullmatch(r"[0-9.]*[0-9]", token):
-            return Fraction(self._left.pop()[0])
-        if _NAME.fullmatch(token):
-            return self._left.pop()[0]
-        self._expect("(", "a number, a name or (")
-        tree = self._sum()
-        self._expect(")", ")")
-        return tree
-
-    def _take(self, *wanted: str) -> str | None:
-        return self._left.pop()[0] if self._left[-1][0] in wanted else None
-
-    def _expect(self, wanted: str, described: str) -> None:
-        token, position = self._left[-1]
-        if self._take(wanted) is None:
-            raise FormulaError(
-                f"position {position}: expected {described}, not {token or 'the end'}"
-            )

@@ -1,12 +1,12 @@
-"""The rates that an account can name."""
+"""The built-in rates. `contracts.py` makes a user's."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from stream.model.events import HOURLY, PROFILE, RETAIL
+from stream.model.events import EACH_ADDER, HOURLY, PROFILE, RETAIL
 from stream.tariff import rge_hourly_2007, rge_hourly_2017, rge_non_demand
 from stream.tariff.formula import Formula
-from stream.tariff.lines import EACH_ADDER, Line, Rate
+from stream.tariff.lines import Line, Rate
 
 RATES = {
     HOURLY: Rate((rge_hourly_2007.LEAF, rge_hourly_2017.LEAF)),

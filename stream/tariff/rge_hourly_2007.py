@@ -1,7 +1,8 @@
 """RG&E hourly pricing from 2007: PSC 19 leaf 204.6."""
 
+from stream.model.events import EACH_ADDER
 from stream.tariff.formula import Formula
-from stream.tariff.lines import EACH_ADDER, TAG_SOURCE, Leaf, Line, Section, Shown
+from stream.tariff.lines import TAG_SOURCE, Leaf, Line, Section, Shown
 
 # Hourly Supply Charge: each hour's kWh at its day-ahead LBMP, adjusted for losses.
 ENERGY = Line(

@@ -1,7 +1,8 @@
 """RG&E's commodity charge for non-demand customers: PSC 19 leaf 160.26.1.1, section 12.C.1."""
 
+from stream.model.events import EACH_ADDER
 from stream.tariff.formula import Formula
-from stream.tariff.lines import EACH_ADDER, Leaf, Line, Section, Shown
+from stream.tariff.lines import Leaf, Line, Section, Shown
 
 # Energy Component: the forward price weighted by the class profile, adjusted for losses.
 # Reading: the leaf gives no loss figure, so it is the account's.

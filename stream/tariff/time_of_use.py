@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 
-from stream.model.calendar import clock_hours, day_type
-from stream.model.events import OFF_PEAK, TouRule
+from stream.model.calendar import clock_hours, day_type, is_nerc_holiday, month_of
+from stream.model.events import OFF_PEAK, Holidays, TouRule
 
 
 @lru_cache(maxsize=1024)
@@ -13,13 +13,17 @@ def time_periods(rules: tuple[TouRule, ...]) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=4096)
-def time_period_by_hour(rules: tuple[TouRule, ...], day: int) -> tuple[int, ...]:
-    """For each hour of a day, its place in `time_periods`. Reading: a holiday is no exception."""
-    names = time_periods(rules)
+def time_period_by_hour(
+    rules: tuple[TouRule, ...], day: int, holidays: Holidays = ()
+) -> tuple[int, ...]:
+    """For each hour of a day, its place in `time_periods`. The first rule that covers it wins."""
+    names, month = time_periods(rules), month_of(day) % 12 + 1
+    is_holiday = day in holidays if isinstance(holidays, tuple) else is_nerc_holiday(day)
+    kind = "sunday" if is_holiday else day_type(day)
     name_at = {
         hour: rule.name
-        for rule in rules
-        if day_type(day) in rule.day_types
+        for rule in reversed(rules)
+        if kind in rule.day_types and month in (rule.months or (month,))
         for hour in range(rule.from_hour, rule.to_hour)
     }
     return tuple(names.index(name_at.get(hour, OFF_PEAK)) for hour in clock_hours(day))

@@ -7,7 +7,9 @@ import json
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-NAMES = sorted(path.parent.name for path in FOLDER.glob("*/events.jsonl"))
+CONTRACTS = "contracts"
+NAMES = sorted({path.parent.name for path in FOLDER.glob("*/events.jsonl")} - {CONTRACTS})
+"""Those on the built-in rates."""
 MISHAPS = sorted(path.stem for path in FOLDER.glob("mishaps/*.jsonl"))
 SHARED = FOLDER.parents[2] / "shared"
 
@@ -65,7 +67,7 @@ def figures(record):
     """What two implementations must agree on, with the lines in a fixed order."""
     nypa = record["nypa"] and {field: record["nypa"][field] for field in _NYPA_FIELDS}
     lines = sorted(
-        (line["code"], line.get("month") or line.get("tou") or "", line["amount"])
+        (line["code"], line.get("month", "") + line.get("tou", ""), line["amount"])
         for line in record["lines"]
     )
     return {field: record[field] for field in _FIELDS} | {"nypa": nypa, "lines": lines}

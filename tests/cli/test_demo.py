@@ -30,7 +30,13 @@ def test_the_story_holds_whatever_the_date(today):
     billing = bill([*feed.opening(), *feed.until(now)], as_of=local_time(now))
     assert billing.rejects == []
     assert set(portfolio.SHOWCASE) <= {record["account"] for record in billing.records}
-    assert {record["rate"] for record in billing.records} == {"hourly", "profile", "retail"}
+    assert {record["rate"] for record in billing.records} == {
+        "hourly",
+        "profile",
+        "retail",
+        "fixed",
+        "block-and-index",
+    }
     stuck = {one.get("account") or one["meter"] for one in billing.held}
     assert stuck == {"LAUNDRY", "SAWMILL", "M-999"}
     spiky = {one["account"] for one in billing.accruals if "spike" in kinds(one["warnings"])}

@@ -8,6 +8,7 @@ from urllib.parse import quote
 import pytest
 
 from stream.desk import accounts
+from stream.tariff.formula import Formula
 from tests.desk.made_up import (
     CASES,
     MARKET,
@@ -175,7 +176,20 @@ def test_a_revision_shows_what_changed_and_why(desk):
     assert desk.get("/api/desk")["billed"] == {"total": "3094.00", "periods": 1}
 
 
-@pytest.mark.parametrize("case", CASES)
+def test_a_contracts_bill_opens_to_its_formulas(desk):
+    desk.take(books("2026-01-01").send(*case_events("contracts")))
+    page = desk.get("/api/accounts?rate=block")
+    assert ([row["account"] for row in page["accounts"]], page["rates"][-1]) == (
+        ["C1-2", "C1-7"],
+        "block",
+    )
+    bill = desk.get(account_path("C1-7", "charges/2025-05-01"))
+    assert bill["formulas"][-1] == "SUM(block, index) * 0.015"
+    worked = [Formula(one).printed(2) for one in bill["calculations"]]
+    assert worked == [line["amount"] for line in bill["record"]["lines"]]
+
+
+@pytest.mark.parametrize("case", sorted(set(CASES) - {"contracts"}))
 def test_formulas_and_hours_give_each_bill(desk, case):
     ledger = books("2020-01-01")
     desk.take(ledger.send(*case_events(case)))

@@ -154,10 +154,10 @@ def test_zone_load_adds_up_partitions_and_keeps_both_autumn_hours(desk):
 
 @pytest.mark.parametrize("case", CASES)
 def test_totals_equal_the_bills_and_survive_a_rebuild_from_compacted_topics(desk, tmp_path, case):
-    ledger, events = books("2020-01-01"), case_events(case)
+    ledger, events = books("2026-01-01"), case_events(case)
     cuts = sorted(random.Random(case).choices(range(len(events)), k=12))
     outputs = [ledger.send(*events[a:b]) for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
-    outputs.append(ledger.advance(datetime(2020, 1, 2, tzinfo=UTC)))
+    outputs.append(ledger.advance(datetime(2026, 1, 2, tzinfo=UTC)))
     for output in outputs:
         desk.take(output)
     billed = sum(Decimal(record["total"]) for record in case_expected(case))

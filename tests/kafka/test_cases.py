@@ -53,6 +53,26 @@ def test_a_real_year_gives_one_record_a_period(worker_first, kafka, prefix, tmp_
     assert cases.by_period(json_lines(printed)) == cases.by_period(expected)
 
 
+@pytest.mark.parametrize("rates_first", [True, False], ids=["rates first", "rates last"])
+@pytest.mark.parametrize("name", ["made-up", "real-2024"])
+def test_contracts_are_billed_whenever_their_rates_come(name, rates_first, kafka, prefix, tmp_path):
+    folder, prices = cases.FOLDER / cases.CONTRACTS, []
+    if name == "real-2024":
+        folder, prices = SHARED / "rates" / name, [SHARED / "data/nyiso/day-ahead-2024"]
+    if not folder.exists():
+        pytest.skip("needs ../shared, which holds other people's data")
+    parts = {True: tmp_path / "rates.jsonl", False: tmp_path / "rest.jsonl"}
+    lines = (folder / "events.jsonl").read_text().splitlines(keepends=True)
+    for is_rate, path in parts.items():
+        kinds = ('{"type":"rate"', '{"type":"series"')
+        path.write_text("".join(one for one in lines if one.startswith(kinds) == is_rate))
+    with Worker(kafka, prefix, tmp_path):
+        send(kafka, prefix, *prices, parts[rates_first])
+        Admin(kafka, prefix).wait_caught_up()
+        send(kafka, prefix, parts[not rates_first])
+        billed(kafka, prefix, cases.read_jsonl(folder / "expected.jsonl"))
+
+
 def test_a_backfill_to_a_running_worker_gives_one_record_a_period(kafka, prefix, tmp_path):
     expected = cases.expected("metered-tag")
     with Worker(kafka, prefix, tmp_path):

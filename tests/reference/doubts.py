@@ -30,7 +30,7 @@ def warnings(account, period, load, split):
         "coarse_demand": split and not period.usage and _coarse_peak(account, period, load),
         "tag": hourly and any(_tag_unmetered(account, terms, month) for month in months),
         "adders": hourly and any(_adders_stopped(values, terms, month) for month in months),
-        "prices": terms["rate"] != "retail" and _day_of_tiny_prices(values, period),
+        "prices": terms["rate"] in ("hourly", "profile") and _day_of_tiny_prices(values, period),
         "usage": period.usage and received,
     }
     return {kind for kind, applies in found.items() if applies}

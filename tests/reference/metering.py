@@ -51,10 +51,10 @@ def windows(intervals, shortest):
     return found
 
 
-def demand_kw(intervals, demand_minutes):
+def demand_kw(intervals, demand_minutes, counts=lambda _: True):
     return max(
-        sum(one.kwh for one in inside) * 60 / minutes
-        for (_, minutes), inside in windows(intervals, demand_minutes).items()
+        sum(one.kwh for one in inside) * 60 / minutes * counts(start)
+        for (start, minutes), inside in windows(intervals, demand_minutes).items()
     )
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
-from tests.reference import doubts, metering, rates
+from tests.reference import contracts, doubts, metering, rates
 from tests.reference.basics import (
     HOUR,
     MINUTE,
@@ -33,6 +33,7 @@ class Load(NamedTuple):
     kwh_by_tou: dict
     estimated_kwh: Fraction
     demand_kw: Fraction | None
+    received_hours: dict | None = None
 
 
 def bill(events, as_of):
@@ -50,7 +51,10 @@ def accrual(events, name, period_start, as_of):
     """One period's figures for the intervals received so far, all of them priced."""
     account = Account(Facts(events), name, as_of)
     period = next(one for one in account.periods if str(one.start) == period_start)
-    return account.record(period, account.load_so_far(period))
+    received = Counter()
+    for one in account.received(period):
+        received[one.hour] += Fraction(one.minutes, 60)
+    return account.record(period, account.load_so_far(period)._replace(received_hours=received))
 
 
 class Account:
@@ -113,10 +117,13 @@ class Account:
             lines = rates.hourly_lines(values, period, load.kwh_by_hour, share, capacity_ratio, tag)
         elif terms["rate"] == "profile":
             lines = rates.profile_lines(values, period, load.kwh_by_tou, share, capacity_ratio)
+        elif terms["rate"] != "retail":
+            given = values, period, load, share, capacity_ratio, tag
+            lines = contracts.lines(*given, is_accrual=load.received_hours is not None)
         lines = [{"code": code, **where, "amount": printed(usd, 2)} for code, where, usd in lines]
 
         kwh, last_ratio = sum(load.kwh_by_tou.values()), None
-        with suppress(Held):  # Only `retail` gets this far without it.
+        with suppress(Held):  # A rate that does not name it gets this far without it.
             last_ratio = capacity_ratio(capability_year(month_of(instant(period.end) - HOUR)))
         return {
             "account": self.name,
@@ -144,7 +151,12 @@ def _load(period, received, filled):
         by_hour[one.hour] += one.kwh
         by_tou[rates.tou_of(period.terms, one.start)] += one.kwh
     estimated = sum(one.kwh for one in received + filled if not one.actual)
-    demand_kw = metering.demand_kw(received, period.terms.get("demand_minutes", 15))
+    rules = period.terms.get("demand_hours")
+    demand_kw = metering.demand_kw(
+        received,
+        period.terms.get("demand_minutes", 15),
+        lambda start: not rules or any(contracts.covers(rule, start) for rule in rules),
+    )
     return Load(by_hour, by_tou, estimated, demand_kw)
 
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from tests.reference.basics import HOUR, MINUTE, instant, local, number
+from tests.reference.basics import DAY, HOUR, MINUTE, instant, local, number
 from tests.reference.registers import Read
 
 MOST_KW = 10_000_000
@@ -44,6 +44,12 @@ def things_of(event):
         yield (kind, event["service_class"], event["month"], event["day_type"]), kw
     elif kind == "system_peak":
         yield (kind, local(instant(event["start"])).year + 1), body
+    elif kind == "rate":
+        yield (kind, event["name"], event.get("effective")), body
+    elif kind == "series":
+        start, end = date.fromisoformat(event["start"]), date.fromisoformat(event["end"])
+        for n in range((end - start).days):
+            yield (kind, event["name"], start + n * DAY), number(event["value"])
     elif kind != "withdraw":
         raise ValueError(f"the reference does not know {kind} events")
 

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from stream.tariff.formula import Formula, FormulaError
+from stream.model.syntax import FormulaError
+from stream.tariff.formula import Formula
 from stream.tariff.rates import RATES
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from stream.formats.findings import Events, Fields, FileError, RowError, quoted
 from stream.formats.memory import Attachment
+from stream.formats.reference_tables.contracts import code_of
 from stream.formats.reference_tables.market import DAY_TYPES, locality_name
 from stream.formats.reference_tables.zones import zone_name
 from stream.formats.series.clock import instants
@@ -14,11 +15,15 @@ from stream.formats.tables.periods import END, LAST_DAY, START, read_end
 from stream.formats.tables.slots import slot_titles
 from stream.formats.tables.table import Table
 from stream.formats.text.cells import identifier, keyword, squashed
+from stream.formats.text.shapes import Shape
 from stream.formats.text.stamps import DAY_S, date_of
+from stream.formats.text.vocabulary import MONEY
 from stream.model import calendar
-from stream.model.events import HOURLY, POWER_FOR_JOBS, PROFILE, RECHARGE_NY, RETAIL
+from stream.model.events import BUILT_IN_RATES, POWER_FOR_JOBS, RECHARGE_NY
 
-_RATES = {rate: rate for rate in (HOURLY, PROFILE, RETAIL)}
+_PARAMETER = re.compile(r"param(?:eter)?s?[ ._:]+(.+)", re.IGNORECASE)
+# With one of these, a title that names kWh is a contract's figure, and no meter's.
+_OF_A_CONTRACT = MONEY | {"parameter", "parameters", "param", "per", "expected", "block"}
 _PROGRAMS = {
     **dict.fromkeys(("rechargeny", "rechargenewyork", "rny"), RECHARGE_NY),
     **dict.fromkeys(("powerforjobs", "pfj"), POWER_FOR_JOBS),
@@ -31,7 +36,7 @@ _BY_YEAR = {
 }
 # A column that sounds like a term and is not read would change a bill unseen.
 _SOUNDS_LIKE_A_TERM = r".*(ucap|nypa|allocation|peakperiod|loss|cycle|multiplier|program).*|kw"
-_TOU_RULE = re.compile(r"(\S+) +([A-Za-z+/ ]+?) +(\d\d?) ?- ?(\d\d?)")
+_HOUR_RULE = re.compile(r"([A-Za-z+/ ]+?) +(\d\d?) ?- ?(\d\d?)(?: +months +(\d\d?(?:\+\d\d?)*))?")
 _LOWEST_VOLTS = 100
 _LISTS = ("nypa", "meters")
 
@@ -48,7 +53,10 @@ def is_allocations(header: Header) -> bool:
 
 def _has_usage(header: Header) -> bool:
     """A download may give the rate in every row."""
-    return header.has(r".*kwh.*|usage|consumption|.*time(stamp)?") or bool(slot_titles(header))
+    used = map(
+        header.columns.__getitem__, header.matching(r".*kwh.*|usage|consumption|.*time(stamp)?")
+    )
+    return any(not one.words & _OF_A_CONTRACT for one in used) or bool(slot_titles(header))
 
 
 def is_meters(header: Header) -> bool:
@@ -79,6 +87,8 @@ def read_accounts(table: Table) -> Events:
     }
     allocation = _Entry(table, "nypa", "nypa") if header.has(_PROGRAM) else None
     used = {account, end, *terms, *years, *(allocation.columns.values() if allocation else ())}
+    parameters, are_marked = _parameter_columns(header, used)
+    used |= parameters.keys()
     _check_unused(table, [index for index in range(len(header.names)) if index not in used])
 
     def read(_: int, cells: list[str]) -> Fields:
@@ -95,6 +105,9 @@ def read_accounts(table: Table) -> Events:
         for column, (name, year) in years.items():
             if (kw := table.numbers.json(cells[column], "kW")) is not None:
                 event.setdefault(name, {})[year] = kw
+        for column, name in parameters.items() if are_marked or _is_contract(event["rate"]) else ():
+            if (value := _parsed(name, table.numbers.fraction, cells[column])) is not None:
+                event.setdefault("parameters", {})[name] = value
         if allocation and any(cells[column] for column in allocation.columns.values()):
             event["nypa"] = [allocation.read(cells)]
         return event
@@ -198,7 +211,7 @@ def _terms(table: Table) -> dict[str, tuple[str, _Parse]]:
         return table.stamps.day(text).isoformat()
 
     return {
-        "rate": ("rate", lambda text: keyword("rate", text, _RATES)),
+        "rate": ("rate", _rate),
         "service_class": (SERVICE_CLASS, lambda text: identifier("service_class", text)),
         "volts": (r"(service)?volt(s|age)", lambda text: number(text, "V")),
         "loss_factor": ("lossfactor", table.numbers.fraction),
@@ -210,9 +223,33 @@ def _terms(table: Table) -> dict[str, tuple[str, _Parse]]:
         "read_dates": ("readdates", lambda text: [day(one) for one in _items(text)]),
         "demand_minutes": ("demandminutes", number),
         "tou": ("tou|timeofuse", lambda text: [_tou_rule(one) for one in _items(text)]),
+        "demand_hours": ("demandhours", lambda text: list(map(_hour_rule, _items(text)))),
         "meters": (f"{METER}|meters", lambda text: [_meter(one) for one in _items(text)]),
         "version": ("version", number),
     }
+
+
+def _rate(text: str) -> str:
+    return identifier("rate", text) if _is_contract(text) else squashed(text)
+
+
+def _is_contract(rate: str) -> bool:
+    return squashed(rate) not in BUILT_IN_RATES
+
+
+def _parameter_columns(header: Header, used: set[int | None]) -> tuple[dict[int, str], bool]:
+    """Those whose titles are marked so, or else any spare numbers beside a user's rate.
+
+    A rate holds the account if it lacks one, which is safer than to bill by its default.
+    """
+    marked = ((one.index, _PARAMETER.fullmatch(one.title)) for one in header.columns)
+    if found := {index: code_of(title[1]) for index, title in marked if title}:
+        return found, True
+    if not any(map(_is_contract, header.columns[header.need("rate", "rate")].distinct)):
+        return {}, False
+    spare = (one for one in header.columns if one.index not in used and one.shape == Shape.NUMBER)
+    own = (one for one in spare if not one.is_titled(_SOUNDS_LIKE_A_TERM))
+    return {one.index: code_of(one.title) for one in own if one.name}, False
 
 
 def _parsed(name: str, parse: _Parse, cell: str) -> object:
@@ -227,7 +264,7 @@ def _check_unused(table: Table, columns: list[int]) -> None:
     if terms := [index for index in header.matching(_SOUNDS_LIKE_A_TERM) if index in columns]:
         raise FileError(
             f"column {header.listed(terms)} seems to be a term but is not one that is read; "
-            "name it as in the template, such as ucap_kw_2025, nypa_kw or cycle_day"
+            "name it as in the template, such as ucap_kw_2025, nypa_kw, cycle_day or parameter_NAME"
         )
     if named := [index for index in columns if header.names[index]]:
         table.findings.note(f"ignored columns {header.listed(named)}")
@@ -242,12 +279,18 @@ def _meter(text: str) -> Fields:
 
 
 def _tou_rule(text: str) -> Fields:
-    found = _TOU_RULE.fullmatch(" ".join(text.split()))
-    if not found:
+    name, _, hours = " ".join(text.split()).partition(" ")
+    if not _HOUR_RULE.fullmatch(hours):
         raise RowError(f"{quoted(text)} is not a rule such as `on_peak weekday 7-21`")
-    days = [keyword("tou", day, DAY_TYPES) for day in re.split(r"[+/ ]+", found[2])]
-    name = found[1].lower() if squashed(found[1]).endswith("peak") else found[1]
-    return {"name": name, "days": days, "from": int(found[3]), "to": int(found[4])}
+    return {"name": name.lower() if squashed(name).endswith("peak") else name} | _hour_rule(hours)
+
+
+def _hour_rule(text: str) -> Fields:
+    if not (found := _HOUR_RULE.fullmatch(" ".join(text.split()))):
+        raise RowError(f"{quoted(text)} is not a rule such as `weekday 7-21`")
+    days = [keyword("days", day, DAY_TYPES) for day in re.split(r"[+/ ]+", found[1])]
+    rule = {"days": days, "from": int(found[2]), "to": int(found[3])}
+    return rule | {"months": list(map(int, found[4].split("+")))} if found[4] else rule
 
 
 def _unique(entries: list[Fields | None]) -> list[Fields | None]:

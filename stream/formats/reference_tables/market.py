@@ -1,7 +1,6 @@
 """Tables of capacity prices, adders, class profiles, forward quotes and system peaks."""
 
 import re
-from datetime import date, timedelta
 from fractions import Fraction
 
 from stream.formats.findings import Events, Fields, FileError, RowError, quoted
@@ -84,7 +83,7 @@ def read_capacity(table: Table) -> Events:
         table.findings.note("there is no column locality, so the prices are NYCA's")
 
     def read(_: int, cells: list[str]) -> list[Fields]:
-        shared = _versioned(table, cells)
+        shared = versioned(table, cells)
         for name, column in reserves.items():
             value = None if column is None else numbers.fraction(cells[column])
             if (value := flagged.get(name) if value is None else value) is not None:
@@ -129,7 +128,7 @@ def read_adders(table: Table) -> Events:
             "month": f"{table.stamps.month(cells[month]):%Y-%m}",
             "service_class": identifier("service_class", cells[service_class]),
             "usd_per_kwh": {name: rate for name, rate in rates.items() if rate is not None},
-        } | _versioned(table, cells)
+        } | versioned(table, cells)
 
     return distinct(table.results(read), table.findings, "month", "service_class")
 
@@ -159,7 +158,7 @@ def read_profiles(table: Table) -> Events:
             "month": month_number(cells[month].removesuffix(".0")),
             "day_type": keyword("day_type", cells[day_type], DAY_TYPES),
             "kw": [(int(at), scaled(text, _KW[unit])) for at, text in kw.items() if text],
-        } | _versioned(table, cells)
+        } | versioned(table, cells)
 
     titled_first = {"hourbeginning": 0, "hb": 0, "hourending": 1, "he": 1}.get(header.names[hour])
     for rows in grouped(table.results(read), "service_class", "month", "day_type"):
@@ -190,11 +189,11 @@ def read_forward_quotes(table: Table) -> Events:
             "zone": zone_name(cells[zone], table.findings),
             "start": calendar.minute_text(calendar.day_start(first_day)),
             "usd_per_mwh": [
-                prices[hour in _ON_PEAK_HOURS and _is_peak_day(date.fromordinal(day))]
+                prices[hour in _ON_PEAK_HOURS and _is_peak_day(day)]
                 for day in range(first_day, calendar.add_months(first_day, 1))
                 for hour in calendar.clock_hours(day)
             ],
-        } | _versioned(table, cells)
+        } | versioned(table, cells)
         added = None if true_up is None else table.numbers.json(cells[true_up], "/MWh")
         return event | {"true_up": added} if added else event
 
@@ -216,7 +215,7 @@ def read_system_peaks(table: Table) -> Events:
         factors = {} if factor is None else {identifier("class", cells[service_class]): factor}
         start = calendar.minute_text(found[0] // 60)
         event = {"type": "system_peak", "start": start, "growth_factor": factors}
-        return event | _versioned(table, cells)
+        return event | versioned(table, cells)
 
     for rows in grouped(table.results(read), "start"):
         factors = {pair for _, row in rows for pair in row["growth_factor"].items()}
@@ -226,7 +225,7 @@ def read_system_peaks(table: Table) -> Events:
             table.findings.reject(rows[0][0], "a class has two growth factors for this peak")
 
 
-def _versioned(table: Table, cells: list[str]) -> Fields:
+def versioned(table: Table, cells: list[str]) -> Fields:
     names = table.header.names
     version = table.numbers.json(cells[names.index("version")]) if "version" in names else None
     return {"version": version} if version else {}
@@ -242,14 +241,5 @@ def _hour(cell: str) -> int:
     return hour
 
 
-def _is_peak_day(day: date) -> bool:
-    weekday, fixed = day.weekday(), ((1, 1), (7, 4), (12, 25))
-    sunday = day - timedelta(days=1)
-    holiday = (
-        (day.month, day.day) in fixed
-        or (weekday == 0 and (sunday.month, sunday.day) in fixed)
-        or (weekday == 0 and day.month == 5 and day.day >= 25)
-        or (weekday == 0 and day.month == 9 and day.day <= 7)
-        or (weekday == 3 and day.month == 11 and 22 <= day.day <= 28)
-    )
-    return weekday < 5 and not holiday
+def _is_peak_day(day: int) -> bool:
+    return calendar.day_type(day) == "weekday" and not calendar.is_nerc_holiday(day)

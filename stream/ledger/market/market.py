@@ -1,5 +1,6 @@
-"""Prices, capacity figures, adders, profiles and system peaks. Each partition has its own copy."""
+"""Prices, rates, series and the market's other figures. Each partition has its own copy."""
 
+import difflib
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from stream.ledger.storage.shapes import FigureRow, MarketChanges, PriceDay
 from stream.model import calendar
 from stream.model.errors import EventError, MissingInputError
 from stream.model.events import (
+    BUILT_IN_RATES,
     DAY_AHEAD,
     Adders,
     Capacity,
@@ -20,12 +22,19 @@ from stream.model.events import (
     MarketFigure,
     Price,
     Profile,
+    RateEdition,
+    Series,
     SystemPeak,
 )
 from stream.model.exact import short_text
 from stream.model.passed_over import PassedOver, differences
 from stream.model.ranking import Claim, Verdict, admit, rank
 from stream.model.verdicts import Verdicts
+from stream.tariff.contracts import rate_of
+from stream.tariff.lines import SERIES, Rate
+from stream.tariff.rates import RATES
+
+MOST_RATES_LISTED = 12
 
 
 def scope(kind: str, name: str) -> str:
@@ -37,6 +46,9 @@ class Market:
         self._rows = stored
         self._price_days: dict[tuple[str, str, int], PriceDay] = {}
         self._figures: dict[tuple[object, ...], Any] = {}
+        self._rates: dict[str, dict[int, Rate]] = {}
+        """By name, and by the first day that each edition governs."""
+        self._stand_ins: dict[str, Rate] = {}
         self.peak_days: set[int] = set()
         self.first_adders_month: dict[str, int] = {}
         """By class."""
@@ -57,6 +69,24 @@ class Market:
     def prices(self, market: str, zone: str, day: int) -> list[int | None]:
         """Millionths of a $/MWh in each hour of a day. Later prices change this same list."""
         return self._price_day(market, zone, day).micro_usd_per_mwh
+
+    def rate(self, name: str, start_day: int) -> Rate:
+        """That of a period. One with no lines stands in for a rate that is missing."""
+        if built_in := RATES.get(name):
+            return built_in
+        editions = self._rates.get(name, {})
+        if (day := max((one for one in editions if one <= start_day), default=None)) is not None:
+            return editions[day]
+        if name not in self._stand_ins:
+            missing = f"rate: {name} is unknown; {self._rates_like(name)}"
+            if editions:
+                missing = f"rate: {name} has no edition before {calendar.day_text(min(editions))}"
+            self._stand_ins[name] = Rate(is_users=True, missing=missing)
+        return self._stand_ins[name]
+
+    def series(self, name: str, month: int) -> list[int | None]:
+        """Millionths on each day of a month."""
+        return self._price_day(SERIES, name, calendar.day_in_month(month)).micro_usd_per_mwh
 
     def capacity(self, locality: str, month: int) -> Capacity | None:
         return self._figures.get(("capacity", locality, month))
@@ -103,6 +133,8 @@ class Market:
         """
         if isinstance(event, Price):
             return self._take_price(event, changes, horizon_minute, verdicts, message)
+        if isinstance(event, Series):
+            return self._take_series(event, changes, verdicts, message)
         key = rows.FIGURE + msgspec.json.encode(_identity(event))
         row = self._rows.get(key, FigureRow) or FigureRow([])
         standing = row.seen[-1] if row.seen else event
@@ -152,10 +184,37 @@ class Market:
                 _note(changes, event.market, event.zone, day, day + 1)
         return stands
 
+    def _take_series(
+        self, event: Series, changes: MarketChanges, verdicts: Verdicts, message: int
+    ) -> bool:
+        stands = False
+        for month, first_day, end_day in calendar.months_of(event.start_day, event.end_day):
+            row = self._price_day(SERIES, event.name, month_day := calendar.day_in_month(month))
+            for day in range(first_day, end_day):
+                try:
+                    if _admit_price(row, day - month_day, event.micro_value, event):
+                        stands = True
+                        self._rows.changed[_price_key(SERIES, event.name, month_day)] = row
+                        _note(changes, SERIES, event.name, day, day + 1)
+                    elif event.micro_value != row.micro_usd_per_mwh[day - month_day]:
+                        passed = partial(_series_passed_over, event, row, day, month_day)
+                        verdicts.pass_over(message, passed)
+                except EventError as error:
+                    verdicts.refuse(message, str(error))
+        self.edition += stands
+        return stands
+
+    def _rates_like(self, name: str) -> str:
+        known = [*BUILT_IN_RATES, *sorted(self._rates)]
+        if len(known) <= MOST_RATES_LISTED:
+            return f"known are {', '.join(known)}"
+        nearest = difflib.get_close_matches(name, known, MOST_RATES_LISTED, cutoff=0)
+        return f"the nearest of the {len(known)} known are {', '.join(nearest)}"
+
     def _price_day(self, market: str, zone: str, day: int) -> PriceDay:
         row = self._price_days.get((market, zone, day))
         if row is None:
-            hours = calendar.day_minutes(day) // 60
+            hours = 31 if market == SERIES else calendar.day_minutes(day) // 60
             row = self._rows.get(_price_key(market, zone, day), PriceDay)
             row = row or PriceDay([None] * hours, [0] * hours, {})
             self._price_days[market, zone, day] = row
@@ -166,6 +225,9 @@ class Market:
         if isinstance(figure, Adders):
             first = self.first_adders_month.get(figure.service_class, figure.month)
             self.first_adders_month[figure.service_class] = min(first, figure.month)
+        if isinstance(figure, RateEdition):
+            self._rates.setdefault(figure.name, {})[figure.effective_day or 0] = rate_of(figure)
+            self._stand_ins.clear()
         if isinstance(figure, SystemPeak):
             peaks = (one for one in self._figures.values() if isinstance(one, SystemPeak))
             self.peak_days.clear()
@@ -182,7 +244,7 @@ def _price_key(market: str, zone: str, day: int) -> bytes:
     return rows.dated_key(rows.PRICE_DAY, scope(market, zone), day)
 
 
-def _admit_price(row: PriceDay, hour: int, price: int, event: Price) -> bool:
+def _admit_price(row: PriceDay, hour: int, price: int, event: Price | Series) -> bool:
     current = row.micro_usd_per_mwh[hour]
     seen = row.seen.get(hour) or ([] if current is None else [Claim(current)])
     sent = Claim(price, event.replace)
@@ -205,10 +267,18 @@ def _price_passed_over(event: Price, row: PriceDay, hour: int, midnight: int) ->
     return PassedOver(what, standing, rank(event.version), rank(row.versions[hour]))
 
 
+def _series_passed_over(event: Series, row: PriceDay, day: int, month_day: int) -> PassedOver:
+    what = f"{short_text(event.micro_value)} for series {event.name} on {calendar.day_text(day)}"
+    standing = short_text(row.micro_usd_per_mwh[day - month_day] or 0)
+    return PassedOver(what, standing, rank(event.version), rank(row.versions[day - month_day]))
+
+
 def _name(figure: MarketFigure) -> str:
     kind, *details = _identity(figure)
     if isinstance(figure, Capacity | Adders):
         details[-1] = calendar.month_text(figure.month)
+    if isinstance(figure, RateEdition):
+        details[1:] = [calendar.day_text(figure.effective_day)] if figure.effective_day else []
     return f"the {kind} event for {', '.join(map(str, details))}"
 
 
@@ -218,6 +288,8 @@ def _identity(figure: MarketFigure) -> tuple[object, ...]:
             return "capacity", figure.locality, figure.month
         case Adders():
             return "adders", figure.service_class, figure.month
+        case RateEdition():
+            return "rate", figure.name, figure.effective_day
         case Profile():
             return "profile", figure.service_class, figure.month_number, figure.day_type
     return "system_peak", calendar.local_time(figure.start_minute).year
@@ -230,6 +302,9 @@ def _note(changes: MarketChanges, kind: str, name: str, first_day: int, end_day:
 def _note_figure(figure: MarketFigure, changes: MarketChanges) -> None:
     if isinstance(figure, Profile):
         changes.profile_classes.add(figure.service_class)
+    elif isinstance(figure, RateEdition):
+        day = figure.effective_day or 0
+        changes.rates[figure.name] = min(day, changes.rates.get(figure.name, day))
     elif isinstance(figure, SystemPeak):
         _note(changes, "system_peak", "", *days_set_by_peak(calendar.day_of(figure.start_minute)))
     else:

@@ -18,7 +18,7 @@ from stream.model.columns import Column, run_ends, run_starts
 from stream.model.doubts import are_near_zero
 from stream.model.events import DAY_AHEAD, FORWARD
 from stream.model.exact import micro_text
-from stream.tariff.rates import RATES
+from stream.tariff.lines import PRICED
 
 # A spike is over 2.8 times the period's third-highest interval, as in California's VEE rules.
 SPIKE_TENTHS = 28
@@ -117,10 +117,9 @@ class FinalChecks:
     def _coarse_demand(self, span: Span, row: int) -> Iterator[str]:
         periods, window = self._portfolio.periods, span.terms.demand_minutes
         if periods.coarse_minutes[row] != periods.covered_minutes[row]:
-            _, intervals = self._intervals(row)
+            counter, intervals = whole_periods(self._portfolio, np.array([row]))
             fine = intervals.at(intervals.minutes <= window)
-            windows = np.full(span.end_day - span.start_day, window)
-            if fine.demand_micro_kw(windows).max() >= periods.demand_micro_kw[row]:
+            if counter.demand_micro_kw(fine).max(initial=-1) >= periods.demand_micro_kw[row]:
                 return
         yield (
             f"coarse_demand: demand is from intervals longer than {window} minutes, "
@@ -156,13 +155,13 @@ class FinalChecks:
 
     def _check_market(self, sheet: int) -> Iterator[str]:
         market, case = self._portfolio.market, self._portfolio.sheets.case[sheet]
-        needs, name = RATES[case.rate].needs, case.service_class
+        needs, name = case.tariff.needs, case.service_class
         if "usd_per_kwh" in needs and (first := market.first_adders_month.get(name)):
             for month, _, _ in months_of(case.start_day, case.end_day):
                 if first < month and not market.adders(name, month):
                     yield f"adders: {name} had them before, and has none for {month_text(month)}"
-        for kind, used in ((DAY_AHEAD, "cost_usd"), (FORWARD, "weighted_forward_price")):
-            for day in range(case.start_day, case.end_day) if used in needs else ():
+        for kind, used in ((DAY_AHEAD, PRICED), (FORWARD, {"weighted_forward_price"})):
+            for day in range(case.start_day, case.end_day) if used & needs else ():
                 if are_near_zero(market.prices(kind, case.zone, day)):
                     yield f"prices: all of {day_text(day)} are within $1/MWh of zero, like $/kWh"
                     break

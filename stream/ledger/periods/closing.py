@@ -6,7 +6,7 @@ from stream.ledger.periods import publishing, sizes
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.retention import drop_old_state
-from stream.ledger.periods.review import Review, accruals_of, examine, rating_of
+from stream.ledger.periods.review import Review, accruals_of, examine, rate_closed
 from stream.ledger.periods.schedule import UNKNOWN
 from stream.ledger.rating import charges
 from stream.ledger.records import printer
@@ -28,8 +28,7 @@ def review_due(portfolio: Portfolio, slots: list[int]) -> None:
         for review, row in zip(reviews, rows, strict=True):
             sizes.pass_on(portfolio, review.customer, review.span, row, review.reason)
         examine(portfolio, reviews, np.array(rows))
-        billed = [one for one in reviews if one.status == CLOSED]
-        rating = rating_of(portfolio, billed, exactly=True) if billed else None
+        billed, rating = rate_closed(portfolio, reviews)
         if rating:
             names, warnings = (
                 [one.customer.name for one in billed],

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from stream.ledger.metering.estimation import Estimate, Metered, Slots, estimate_gaps
 from stream.ledger.metering.intervals import Intervals, countable
 from stream.ledger.periods import publishing
+from stream.ledger.periods.basis import elapsed
 from stream.ledger.periods.counting import Counter
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
@@ -36,6 +38,9 @@ class Addition:
     demand_micro_kw: int | None = None
     """Of a usage total, or -1 if it gives none."""
     warnings: list[str] = field(default_factory=list)
+    minutes: list[int] = field(default_factory=list)
+    flat_cost: list[int] = field(default_factory=list)
+    """These two are of the whole period, by cell, where the rate needs them."""
 
 
 def estimation_time_s(portfolio: Portfolio, customer: Customer, row: int) -> int:
@@ -81,6 +86,7 @@ def estimates(portfolio: Portfolio, customer: Customer, span: Span, row: int) ->
         added.cost[cell] += micro_kwh * (price or 0)
         added.estimated_micro_kwh += micro_kwh
         added.unpriced += price is None
+    _time_whole_period(portfolio, span, row, added)
     _publish_filled_days(counter, intervals, filled)
     header = portfolio.header
     header.price_horizon_minute = max(header.price_horizon_minute, day_start(span.end_day))
@@ -127,29 +133,50 @@ def _fill(
     yield from estimate_gaps(whole, Slots(*edges, missing), partial(outside, None))
 
 
-def usage_total(span: Span, usage: Usage, weightless: tuple[int, ...], is_split: bool) -> Addition:
+def usage_total(portfolio: Portfolio, span: Span, usage: Usage, row: int) -> Addition:
     """Raises MissingInputError if the terms need more than the event gives."""
-    sent, names = usage.micro_kwh, time_periods(span.terms.tou)
-    # Reading: an account with no time-of-use periods is billed on the sum of those sent.
-    by_tou = [total := sum(sent.values()) if isinstance(sent, dict) else sent]
-    if span.terms.tou:
-        needed = {name for place, name in enumerate(names) if place not in weightless}
+    sheets, sheet = portfolio.sheets, portfolio.periods.sheet[row]
+    case, sent = sheets.case[sheet], usage.micro_kwh
+    names, total = time_periods(case.tou), sum(sent.values()) if isinstance(sent, dict) else sent
+    # Reading: where no line is by time of use, the sum of the periods that were sent is billed.
+    by_tou = [*(0 for _ in names[1:]), total]
+    if case.tou and (named := case.tariff.periods_billed(names)):
+        needed = named - {names[place] for place in sheets.weightless[sheet]}
         if not isinstance(sent, dict) or not needed <= set(sent) <= set(names):
-            raise MissingInputError(
-                f"usage: kwh must give each of {', '.join(names)}, and no other"
-            )
+            listed = ", ".join(name for name in names if name in named)
+            others = "".join(f" but {name}" for name in names if name not in named)
+            raise MissingInputError(f"usage: kwh must give each of {listed}, and no other{others}")
         by_tou = [sent.get(name, 0) for name in names]
-    if is_split and usage.micro_demand_kw is None:
+    if usage.micro_demand_kw is None and portfolio.periods.allocation_count[row]:
         raise MissingInputError("demand: a NYPA split needs demand_kw in the usage event")
-    by_month: list[int] = []
-    for _, _, end_day in months_of(span.start_day, span.end_day):
-        by_month.append(total * (end_day - span.start_day) // span.cycle_days - sum(by_month))
-    cells: list[Exact] = [*with_totals(by_month, by_tou)]
+    if usage.micro_demand_kw is None and "demand_kw" in case.tariff.needs:
+        raise MissingInputError("demand: this rate needs demand_kw in the usage event")
+    cells = _shared_by_days(span, by_tou, exactly=case.tariff.is_users)
     demand = -1 if usage.micro_demand_kw is None else usage.micro_demand_kw
     added = Addition(cells, [0] * len(cells), total if usage.estimated else 0, 0, demand)
+    added.unpriced = _time_whole_period(portfolio, span, row, added)
     if span.start_day < span.terms.start_day or span.end_day > span.terms.end_day:
         added.warnings.append("service_dates: the usage runs outside them, and is billed whole")
     return added
+
+
+def _shared_by_days(span: Span, by_tou: list[int], *, exactly: bool) -> list[Exact]:
+    """No leaf bills on this, so for them whole millionths do, and are quicker."""
+    months, days = months_of(span.start_day, span.end_day), span.cycle_days
+    if exactly:
+        return [Fraction(kwh * (end - first), days) for _, first, end in months for kwh in by_tou]
+    through = [0, *(sum(by_tou) * (end - span.start_day) // days for _, _, end in months)]
+    return [*with_totals([later - earlier for earlier, later in pairwise(through)], by_tou)]
+
+
+def _time_whole_period(portfolio: Portfolio, span: Span, row: int, added: Addition) -> int:
+    """Returns how many of its hours lack a price that the rate needs."""
+    if not (basis := portfolio.periods.basis[row]) or not basis.is_timed:
+        return 0
+    header = portfolio.header
+    header.price_horizon_minute = max(header.price_horizon_minute, day_start(span.end_day))
+    added.minutes, added.flat_cost, unpriced = elapsed(portfolio.market, basis, span)
+    return unpriced
 
 
 def _publish_filled_days(counter: Counter, metered: Intervals, filled: list[Estimate]) -> None:
@@ -170,5 +197,5 @@ def _publish_filled_days(counter: Counter, metered: Intervals, filled: list[Esti
             micro_kwh=np.add.reduceat(both.micro_kwh, firsts),
             rank=np.minimum.reduceat(both.rank, firsts),
         )
-        demand = metered.demand_micro_kw(counter.demand_minutes)[places]
+        demand = counter.demand_micro_kw(metered)[places]
         publishing.publish_days(counter, places, days_filled, demand)

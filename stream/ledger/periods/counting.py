@@ -18,6 +18,7 @@ from stream.tariff.time_of_use import time_period_by_hour
 
 # Bounds the memory that their intervals take meanwhile.
 PERIODS_A_RECOUNT = 200
+_ALL = slice(None)
 
 
 class Counter:
@@ -44,14 +45,23 @@ class Counter:
         ]
         self._price, self._tou = np.zeros((2, len(keys), HOURS), np.int64)
         self._unpriced = np.zeros((len(keys), HOURS), bool)
+        self._sets_no_demand = np.zeros((len(keys), HOURS), bool)
+        self._is_timed = np.array([one.basis.is_timed for one, _ in self.kinds], bool)
         for kind, (counting, day) in enumerate(self.kinds):
-            if counting.priced:
+            basis = counting.basis
+            places = time_period_by_hour(basis.tou, day, basis.holidays)
+            hours = slice(len(places))
+            if basis.tou:
+                self._tou[kind, hours] = places
+            if basis.priced:
                 prices = portfolio.market.prices(DAY_AHEAD, counting.zone, day)
-                self._price[kind, : len(prices)] = [price or 0 for price in prices]
-                self._unpriced[kind, : len(prices)] = [price is None for price in prices]
-            if counting.tou:
-                by_hour = time_period_by_hour(counting.tou, day)
-                self._tou[kind, : len(by_hour)] = by_hour
+                if basis.tou:
+                    pairs = zip(prices, places, strict=True)
+                    prices = [price if tou in basis.priced else 0 for price, tou in pairs]
+                self._price[kind, hours] = [price or 0 for price in prices]
+                self._unpriced[kind, hours] = [price is None for price in prices]
+            if counting.demand_hours:
+                self._sets_no_demand[kind, hours] = time_period_by_hour(counting.demand_hours, day)
         demand_minutes, month = (
             np.array(
                 [(counting.demand_minutes, month_of(day)) for counting, day in self.kinds], np.int64
@@ -73,8 +83,7 @@ class Counter:
         fallen = self._note_extremes(
             before, after, self.midnight + from_offset, self.midnight + to_offset
         )
-        for first in range(0, len(fallen), PERIODS_A_RECOUNT):
-            recount(self.portfolio, fallen[first : first + PERIODS_A_RECOUNT])
+        recount_in_parts(self.portfolio, fallen)
 
     def count(self, intervals: Intervals) -> None:
         """Count whole days into sums that lack them."""
@@ -109,6 +118,15 @@ class Counter:
             for (counting, day), micro_kwh, covered_minutes in loads:
                 if counting.zone:
                     self.portfolio.loads.add(counting.zone, day, micro_kwh, covered_minutes)
+
+    def demand_micro_kw(self, intervals: Intervals, places: Column | slice = _ALL) -> Column:
+        """Of each day, within its demand hours. The intervals are of the days at `places`."""
+        if self._sets_no_demand.any():
+            outside = self._sets_no_demand[
+                self.kind[places][intervals.place], intervals.offset // 60
+            ]
+            intervals = intervals._replace(micro_kwh=np.where(outside, 0, intervals.micro_kwh))
+        return intervals.demand_micro_kw(self.demand_minutes[places])
 
     def price_and_period(self, place: int, offset: int) -> tuple[int | None, int]:
         """For one interval. The price is 0 where the rate needs none."""
@@ -150,6 +168,10 @@ class Counter:
             minutes = minutes * intervals.whole
             add(intervals.partial, (periods.partial_intervals, period))
         add(minutes, (periods.covered_minutes, period), (days.covered_minutes, day))
+        if self._is_timed.any():
+            timed = minutes * self._is_timed[self.kind][intervals.place]
+            add(timed, (periods.cells.minutes, cell))
+            add(timed * self._price.take(hour), (periods.cells.flat_cost, cell))
         change.at(periods.intervals, period, run_ends(starts, len(hour)) - starts)
         if is_estimated(intervals.rank).any():
             add(intervals.estimated_micro_kwh, (periods.estimated_kwh, period))
@@ -171,7 +193,7 @@ class Counter:
         """Returns the periods in which a maximum may have fallen."""
         periods, rows = self.portfolio.periods, self.period_rows
         demand, latest = periods.demand_micro_kw[rows], periods.latest_minute[rows]
-        new_demand = after.demand_micro_kw(self.demand_minutes)
+        new_demand = self.demand_micro_kw(after)
         np.maximum.at(periods.demand_micro_kw, rows, new_demand)
         last = run_ends(run_starts(after.place), len(after.place)) - 1
         place, new_latest = after.place[last], np.zeros_like(latest)
@@ -182,9 +204,7 @@ class Counter:
         periods.latest_kwh[rows[after.place[last]]] = after.micro_kwh[last]
         fallen = self._note_peaks(after, start, end)
         if len(before.place):
-            fallen |= (new_demand < demand) & (
-                before.demand_micro_kw(self.demand_minutes) >= demand
-            )
+            fallen |= (new_demand < demand) & (self.demand_micro_kw(before) >= demand)
             fallen |= (start <= latest) & (latest < end) & (new_latest < latest)
         return distinct(rows[fallen])
 
@@ -228,6 +248,11 @@ def whole_periods(portfolio: Portfolio, period_rows: Column) -> tuple[Counter, I
     edges = (one[period_rows] for one in (periods.holder, periods.day, periods.end_day))
     place, day_rows = portfolio.days.open_ranges(*edges)
     return Counter(portfolio, day_rows, period_rows[place]), portfolio.days.intervals(day_rows)
+
+
+def recount_in_parts(portfolio: Portfolio, period_rows: Column) -> None:
+    for first in range(0, len(period_rows), PERIODS_A_RECOUNT):
+        recount(portfolio, period_rows[first : first + PERIODS_A_RECOUNT])
 
 
 def recount(portfolio: Portfolio, period_rows: Column) -> tuple[Counter, Intervals]:

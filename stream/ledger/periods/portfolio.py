@@ -2,12 +2,14 @@
 
 from bisect import insort
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from stream.ledger.market.market import Market, days_set_by_peak
 from stream.ledger.metering.parking import Parking
 from stream.ledger.metering.registers import Registers
+from stream.ledger.periods.basis import basis_of, rate_of
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.load import ZoneLoads
 from stream.ledger.periods.notices import Notices
@@ -18,7 +20,7 @@ from stream.ledger.records.printer import dated_key
 from stream.ledger.storage import rows
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import Rows
-from stream.ledger.storage.shapes import AccountHead, Header, History
+from stream.ledger.storage.shapes import AccountHead, Basis, Header, History
 from stream.ledger.storage.tables import column
 from stream.model.calendar import day_start
 from stream.model.columns import Column, objects
@@ -26,6 +28,7 @@ from stream.model.errors import EventError
 from stream.model.events import MeterUse
 from stream.model.output import Changes, Noticed, Store
 from stream.model.rules import Rules
+from stream.tariff.rates import RATES
 
 NEVER_S = 10**11
 # Long enough for a backfill's next readings to arrive, and make a list of empty periods needless.
@@ -155,7 +158,8 @@ class Portfolio:
             periods = self.periods
             customers = list(map(self.customer, periods.holder[period_rows].tolist()))
             days, names = periods.day[period_rows].tolist(), [one.name for one in customers]
-            periods.fit(period_rows, list(map(Customer.span_from, customers, days)))
+            spans = list(map(Customer.span_from, customers, days))
+            periods.fit(period_rows, spans, list(map(self._basis, period_rows.tolist(), spans)))
             periods.key[period_rows] = objects(list(map(dated_key, names, days)))
 
     def call_review(self, slot: int, start_day: int, cause: str) -> None:
@@ -240,6 +244,13 @@ class Portfolio:
     def _fitted(self, period_rows: Column) -> Column:
         self.fit(period_rows[(period_rows > 0) & (self.periods.tou_count[period_rows] == 0)])
         return period_rows
+
+    def _basis(self, row: int, span: Span | None) -> Basis:
+        """That of the sums as they stand, even if a user's rate has changed since."""
+        rate = rate_of(self.market, span) if span else RATES[""]
+        basis, kept = basis_of(rate, span.terms.tou if span else ()), self.periods.basis
+        kept[row] = (kept[row] or basis) if rate.is_users else 0
+        return cast(Basis, kept[row] or basis)
 
     def _meters_on(self, slot: int, day: int) -> tuple[MeterUse, ...]:
         return self.customer(slot).schedule.meters_on(day)

@@ -92,7 +92,7 @@ def publish_whole_days(counter: Counter, *, aloud: bool = True) -> None:
         days.published[rows[places]] = True
         if aloud:
             intervals = days.intervals(rows[places])
-            demand = intervals.demand_micro_kw(counter.demand_minutes[places])
+            demand = counter.demand_micro_kw(intervals, places)
             publish_days(counter, places, intervals, demand)
 
 

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from stream.ledger.market.market import Market, days_set_by_peak
 from stream.ledger.metering.registers import OF_ACCOUNT
+from stream.ledger.periods.basis import rate_of
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.peaks import peak_facts
 from stream.ledger.periods.portfolio import Portfolio
@@ -16,7 +17,6 @@ from stream.model.calendar import day_of, day_start, day_text, month_of
 from stream.model.events import RECHARGE_NY, Account
 from stream.model.output import WINDOW, Noticed
 from stream.model.terms import Dated
-from stream.tariff.rates import RATES
 
 
 def drop_old_state(portfolio: Portfolio, customer: Customer) -> None:
@@ -44,7 +44,9 @@ def _awaits_peak(market: Market, span: Span, window_day: int) -> bool:
     if market.system_peak(year) or days_set_by_peak(span.start_day)[1] <= window_day:
         return False
     recharge = any(allocation.program == RECHARGE_NY for allocation in terms.nypa)
-    needs_tag = "tag_kw" in RATES[terms.rate].needs and year + 1 not in dict(terms.micro_ucap_kw)
+    needs_tag = "tag_kw" in rate_of(market, span).needs and year + 1 not in dict(
+        terms.micro_ucap_kw
+    )
     return needs_tag or (recharge and year + 1 not in dict(terms.micro_peak_period_kw))
 
 
@@ -117,7 +119,8 @@ def _basis(customer: Customer, peak_minute: int) -> str:
     if span is None or span.start_day > day:
         return short_digest(customer.schedule.meters_on(day))
     terms = _billed_on(span)
-    return short_digest((terms.start_day, terms.end_day, terms.demand_minutes, terms.meters))
+    demand = terms.demand_minutes, *terms.demand_hours
+    return short_digest((terms.start_day, terms.end_day, *demand, terms.meters))
 
 
 def _billed_on(span: Span) -> Account:

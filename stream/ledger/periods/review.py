@@ -73,9 +73,21 @@ def rating_of(portfolio: Portfolio, reviews: list[Review], *, exactly: bool = Fa
                 sums.cost[cells] += objects(added.cost)
                 sums.estimated_micro_kwh[place] += added.estimated_micro_kwh
                 sums.unpriced[place] += added.unpriced
+                if added.minutes:
+                    sums.minutes[cells], sums.flat_cost[cells] = added.minutes, added.flat_cost
                 if added.demand_micro_kw is not None:
                     sums.demand_micro_kw[place], sums.intervals[place] = added.demand_micro_kw, 1
     return Rating(portfolio.sheets, sums, exactly=exactly)
+
+
+def rate_closed(portfolio: Portfolio, reviews: list[Review]) -> tuple[list[Review], Rating | None]:
+    """Those that can be billed, and their rating. One with a line that has no amount is held."""
+    while billed := [one for one in reviews if one.status == CLOSED]:
+        if not (rating := rating_of(portfolio, billed, exactly=True)).faults:
+            return billed, rating
+        for place, faults in rating.faults.items():
+            billed[place].status, billed[place].waiting_for = HELD, faults
+    return [], None
 
 
 def accruals_of(
@@ -122,7 +134,7 @@ def _examine(portfolio: Portfolio, review: Review, span: Span) -> bool:
         waiting.append(publishing.price_wait(span.terms.zone, unpriced))
     waiting += sheets.waiting_for[sheet]
     if review.has_figures and sheets.weightless[sheet]:
-        waiting += _unpriceable(portfolio, review, span)
+        waiting += _unpriceable(portfolio, review)
     if review.estimate_at_s is not None and review.estimate_at_s <= portfolio.caught_up_s:
         review.estimate_at_s = None
     billed, review.waiting_for = bill and bill.digest, waiting
@@ -141,10 +153,7 @@ def _complete(portfolio: Portfolio, review: Review, span: Span) -> str:
     """Find the period's final quantities and say how, or raise MissingInputError."""
     periods, row, customer = portfolio.periods, review.row, review.customer
     if span.usage:
-        weightless = portfolio.sheets.weightless[periods.sheet[row]]
-        review.added = completion.usage_total(
-            span, span.usage, weightless, periods.allocation_count[row] > 0
-        )
+        review.added = completion.usage_total(portfolio, span, span.usage, row)
         review.has_figures = True
         return "complete"
     was_estimated, periods.estimated[row] = periods.estimated[row], False
@@ -167,8 +176,9 @@ def _complete(portfolio: Portfolio, review: Review, span: Span) -> str:
     return "close" if forced else "deadline"
 
 
-def _unpriceable(portfolio: Portfolio, review: Review, span: Span) -> list[str]:
-    periods, row, names = portfolio.periods, review.row, time_periods(span.terms.tou)
+def _unpriceable(portfolio: Portfolio, review: Review) -> list[str]:
+    periods, row = portfolio.periods, review.row
+    names = time_periods(portfolio.sheets.case[periods.sheet[row]].tou)
     by_cell = periods.cells.micro_kwh[periods.first_cell[row] :][: periods.cell_count[row]]
     by_cell = by_cell + objects(review.added.micro_kwh) if review.added else by_cell
     return [

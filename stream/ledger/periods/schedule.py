@@ -38,7 +38,8 @@ class Span(Struct, frozen=True, gc=False):
     def _counting(self) -> tuple[object, ...]:
         terms = self.terms
         dates = (self.start_day, self.end_day, self.usage is None)
-        return (*dates, terms.rate, terms.zone, terms.demand_minutes, terms.tou, terms.meters)
+        demand = terms.demand_minutes, terms.demand_hours
+        return (*dates, *demand, terms.rate, terms.zone, terms.tou, terms.meters)
 
 
 def capability_years(span: Span) -> list[int]:

@@ -15,12 +15,11 @@ from stream.ledger.periods.schedule import Span
 from stream.ledger.rating.rating import Determinants
 from stream.ledger.storage.dated import Dated, Holders
 from stream.ledger.storage.rows import PERIOD, Rows
-from stream.ledger.storage.shapes import Day, Period, Sums
+from stream.ledger.storage.shapes import Basis, Contract, Day, Period, Sums
 from stream.ledger.storage.tables import Table, column
 from stream.model.calendar import month_of
 from stream.model.columns import Column, day_starts, integers, largest, lists, objects, ranges
 from stream.model.events import TouRule
-from stream.tariff.rates import RATES
 from stream.tariff.time_of_use import time_periods
 
 PEAKS_KEPT = 3
@@ -32,9 +31,9 @@ class Counting(NamedTuple):
     """The terms that decide how an interval is summed."""
 
     zone: str
-    priced: bool
     demand_minutes: int
-    tou: tuple[TouRule, ...]
+    demand_hours: tuple[TouRule, ...]
+    basis: Basis
 
 
 class Plan(NamedTuple):
@@ -51,6 +50,7 @@ class Plan(NamedTuple):
     """Each allocation's micro-kW and hours."""
     months: list[tuple[int, str | None, int]]
     """Each one's tag, the tag's source, and the peak period's demand."""
+    micro_parameters: list[int]
 
 
 class CountedDays(AccountDays):
@@ -82,6 +82,8 @@ class Cells(Table):
 
     micro_kwh = column()
     cost = column(object)
+    minutes = column()
+    flat_cost = column()
     tag_micro_kw = column()
     tag_source = column(object)
     peak_period_micro_kw = column()
@@ -90,6 +92,10 @@ class Cells(Table):
 class Allocations(Table):
     micro_kw = column()
     hours = column()
+
+
+class Parameters(Table):
+    micro = column()
 
 
 class Periods(Dated[Period]):
@@ -120,6 +126,8 @@ class Periods(Dated[Period]):
     estimated = column(bool)
     bill = column(object)
     passed_on_micro_kw = column()
+    basis = column(object)
+    """Of its sums, under a user's rate."""
 
     # The rest is not stored. First, what follows from the account's terms.
     key = column(object)
@@ -134,6 +142,8 @@ class Periods(Dated[Period]):
     allocation_micro_kw = column()
     first_allocation = column()
     allocation_count = column()
+    first_parameter = column()
+    parameter_count = column()
     given_tag_micro_kw = column()
     last_size_micro_kw = column()
     """Of the period before it: see `checks.py`."""
@@ -142,29 +152,30 @@ class Periods(Dated[Period]):
 
     def __init__(self, stored: Rows, holders: Holders) -> None:
         super().__init__(stored, PERIOD, Period, holders)
-        self.cells, self.allocations = Cells(), Allocations()
-        self.countings = [Counting("", False, 0, ())]
+        self.cells, self.allocations, self.parameters = Cells(), Allocations(), Parameters()
+        self.countings = [Counting("", 0, (), Basis((), (), (), False))]
         self._numbers: dict[tuple[object, ...], int] = {}
+        self._bases: dict[Basis, Basis] = {}
 
     def minutes(self, rows: Column) -> Column:
         return np.asarray(day_starts(self.end_day[rows]) - day_starts(self.day[rows]))
 
-    def fit(self, rows: Column, spans: list[Span | None]) -> None:
+    def fit(self, rows: Column, spans: list[Span | None], bases: list[Basis]) -> None:
         """Take note of the periods' terms. None is for one that has ceased to exist."""
-        self.counting[rows] = [self.counting_of(span) for span in spans]
+        self.counting[rows] = list(map(self._counting_of, spans, bases))
         self.first_month[rows] = list(map(month_of, self.day[rows].tolist()))
-        self.tou_count[rows] = [len(time_periods(span.terms.tou)) if span else 1 for span in spans]
+        self.tou_count[rows] = [len(time_periods(basis.tou)) for basis in bases]
         self.sheet[rows] = 0
 
-    def counting_of(self, span: Span | None) -> int:
+    def _counting_of(self, span: Span | None, basis: Basis) -> int:
         if span is None or span.usage:
             return 0
         terms = span.terms
-        key = (terms.zone, terms.rate, terms.demand_minutes, terms.tou)
-        if key not in self._numbers:
-            self._numbers[key], priced = len(self.countings), "cost_usd" in RATES[terms.rate].needs
-            self.countings.append(Counting(terms.zone, priced, terms.demand_minutes, terms.tou))
-        return self._numbers[key]
+        counting = Counting(terms.zone, terms.demand_minutes, terms.demand_hours, basis)
+        if counting not in self._numbers:
+            self._numbers[counting] = len(self.countings)
+            self.countings.append(counting)
+        return self._numbers[counting]
 
     def empty(self, rows: Column) -> None:
         """Set the sums to nothing."""
@@ -178,7 +189,9 @@ class Periods(Dated[Period]):
         self.sheet[rows], self.dirty[rows] = 0, True
 
     def adopt(self, rows: Column, plans: list[Plan]) -> None:
-        sheet, loss, tag, allocated, given, last_size, served, months = zip(*plans, strict=True)
+        sheet, loss, tag, allocated, given, last_size, served, months, own = zip(
+            *plans, strict=True
+        )
         self.given_tag_micro_kw[rows], self.last_size_micro_kw[rows] = given, last_size
         self.sheet[rows], self.micro_loss_factor[rows] = sheet, loss
         self.tag[rows], self.allocation_micro_kw[rows] = objects(tag), allocated
@@ -190,6 +203,12 @@ class Periods(Dated[Period]):
         _, at = ranges(self.first_allocation[rows], counts)
         pairs = np.array(list(chain(*served)), np.int64).reshape(-1, 2)
         allocations.micro_kw[at], allocations.hours[at] = pairs.T
+
+        counts = np.array(list(map(len, own)))
+        self.parameters.release_runs(self.first_parameter[rows], self.parameter_count[rows])
+        self.first_parameter[rows] = self.parameters.add_runs(counts)
+        self.parameter_count[rows] = counts
+        self.parameters.micro[ranges(self.first_parameter[rows], counts)[1]] = list(chain(*own))
 
         place, month = ranges(0 * rows, np.array(list(map(len, months))))
         cell = self.first_cell[rows][place] + month * self.tou_count[rows][place]
@@ -216,16 +235,20 @@ class Periods(Dated[Period]):
             cells.tag_micro_kw,
             cells.tag_source,
             cells.peak_period_micro_kw,
+            cells.minutes,
+            cells.flat_cost,
         )
-        return Determinants(
+        columns = (
             *(one[rows] for one in own + more),
             *(one[served] for one in (self.allocations.micro_kw, self.allocations.hours)),
             *(one[cell] for one in by_cell),
         )
+        return Determinants._make((*columns, self.first_parameter[rows], self.parameters.micro))
 
     def release(self, rows: Column) -> None:
         self.cells.release_runs(self.first_cell[rows], self.cell_count[rows])
         self.allocations.release_runs(self.first_allocation[rows], self.allocation_count[rows])
+        self.parameters.release_runs(self.first_parameter[rows], self.parameter_count[rows])
         super().release(rows)
 
     def _stays_open(self, rows: Column) -> Column:
@@ -247,6 +270,12 @@ class Periods(Dated[Period]):
         for name in ("end_day", "heard_s", "watched", "estimated", "passed_on_micro_kw"):
             getattr(self, name)[rows] = list(map(attrgetter(name), stored))
         self.bill[rows] = objects([period.bill or 0 for period in stored])
+        for row, period in zip(rows.tolist(), stored, strict=True):
+            if own := period.contract:
+                cells = slice(first := self.first_cell[row], first + len(own.minutes_by_cell))
+                self.basis[row] = self._bases.setdefault(own.basis, own.basis)
+                self.cells.minutes[cells] = own.minutes_by_cell
+                self.cells.flat_cost[cells] = own.flat_cost_by_cell
 
     def _freeze(self, rows: Column) -> list[Period]:
         counts = self.cell_count[rows]
@@ -258,4 +287,11 @@ class Periods(Dated[Period]):
         days = (one[rows].tolist() for one in (self.day, self.end_day))
         rest = (one[rows].tolist() for one in (self.heard_s, self.watched, self.estimated))
         bills = [one or None for one in self.bill[rows].tolist()]
-        return list(map(Period, *days, sums, *rest, bills, self.passed_on_micro_kw[rows].tolist()))
+        sizes, bases = self.passed_on_micro_kw[rows].tolist(), self.basis[rows].tolist()
+        periods = list(map(Period, *days, sums, *rest, bills, sizes))
+        if any(bases):
+            cells = self.cells
+            timed = (lists(one[cell].tolist(), counts) for one in (cells.minutes, cells.flat_cost))
+            for period, basis, *by_time in zip(periods, bases, *timed, strict=True):
+                period.contract = Contract(basis, *by_time) if basis else None
+        return periods

@@ -5,7 +5,7 @@ import msgspec
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.rescheduling import leave_format_1
-from stream.ledger.periods.review import Review, accruals_of, examine
+from stream.ledger.periods.review import Review, accruals_of, examine, rate_closed
 from stream.ledger.periods.schedule import Span
 from stream.ledger.records.shapes import CLOSED, OPEN, Totals
 from stream.model.columns import objects
@@ -32,6 +32,7 @@ def newest_totals(portfolio: Portfolio, accounts: list[str]) -> dict[str, Totals
     # Estimating is for the review that closes a period to record and publish.
     portfolio.periods.estimated[rows] = estimated
     del portfolio.out.hours[published:]
+    rate_closed(portfolio, reviews)
     for review in reviews:
         if review.status == CLOSED and not portfolio.periods.bill[review.row]:
             review.status = OPEN

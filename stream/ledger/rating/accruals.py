@@ -18,6 +18,7 @@ from stream.tariff.figures import Figures
 
 # What an accrual may lack. With its sheet, these choose its stencil.
 _NO_PRICES, _NO_DEMAND, _NO_LATEST, _KINDS = 1, 2, 4, 8
+_OMISSION_BITS = 36
 
 
 class Progress(NamedTuple):
@@ -41,8 +42,11 @@ def accruals(rating: Rating, progress: Progress) -> list[bytes]:
     sheets, periods = rating.sheets, rating.periods
     has_demand, has_latest = periods.demand_micro_kw >= 0, progress.latest_minute > 0
     kinds = _NO_PRICES * rating.lacks_prices + _NO_DEMAND * ~has_demand + _NO_LATEST * ~has_latest
-    keys, chosen = np.unique(periods.sheet * _KINDS + kinds, return_inverse=True)
-    has_total = (rating.line_count > 0) | ~sheets.waiting_for[periods.sheet].astype(bool)
+    keys, omissions = periods.sheet * _KINDS + kinds, sheets.omissions
+    for place, lines in rating.omitted.items():
+        keys[place] += omissions.setdefault(tuple(lines), len(omissions)) << _OMISSION_BITS
+    keys, chosen = np.unique(keys, return_inverse=True)
+    has_total = (rating.line_count > 0) | sheets.is_lineless[periods.sheet]
     received = periods.intervals - progress.partial_intervals
     expected = received - -progress.missing_minutes // progress.latest_minutes
     numbers = {
@@ -115,9 +119,10 @@ def _starts(minutes: Column) -> list[bytes]:
 def _stencil(sheets: Sheets, key: int) -> Stencil:
     if key in sheets.stencils:
         return sheets.stencils[key]
-    (sheet, kind), table = divmod(key, _KINDS), sheets.lines
+    (sheet, kind), table = divmod(key % (1 << _OMISSION_BITS), _KINDS), sheets.lines
+    omitted = list(sheets.omissions)[key >> _OMISSION_BITS]
     case, first = sheets.case[sheet], sheets.first_line[sheet]
-    lines = range(first, first + sheets.line_count[sheet])
+    lines = [at for at in range(first, first + sheets.line_count[sheet]) if at not in omitted]
     shown = [line for line in lines if not (kind & _NO_PRICES and table.needs_prices[line])]
     split = {name: figure(name) for name in NYPA_PLACES}
     if not sheets.has_capacity_ratio[sheet]:
@@ -147,7 +152,7 @@ def _stencil(sheets: Sheets, key: int) -> Stencil:
         lines=[
             Amount(table.code[at], figure("amount"), table.month[at], table.tou[at]) for at in shown
         ],
-        total=figure("total") if shown or not sheets.waiting_for[sheet] else None,
+        total=figure("total") if shown or sheets.is_lineless[sheet] else None,
         tag=hole("tag"),
         months=[Month(month_text(one), figure("month_kwh"), energy) for one in months]
         if len(months) > 1

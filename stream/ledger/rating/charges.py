@@ -32,7 +32,8 @@ def drafts(
 ) -> Iterator[tuple[Charge, Bill]]:
     """Each period's record, with what must be kept of it. `issue` gives them their revisions."""
     periods, sheets, totals = rating.periods, rating.sheets, rating.totals()
-    lines, workings = _lines(rating)
+    with np.errstate(all="ignore"):
+        lines, workings = _lines(rating)
     served = map(Served, printer.quantities(periods.served_micro_kw), periods.served_hours.tolist())
     splits: Any = zip(
         *(texts(rating.nypa[name], places) for name, places in NYPA_PLACES.items()), strict=True
@@ -73,7 +74,8 @@ def drafts(
             rate=case.rate,
             zone=case.zone,
             service_class=case.service_class,
-            tou=_tou(case) if case.rate == PROFILE else UNSET,
+            tou=_tou(case) if case.rate == PROFILE or case.tou else UNSET,
+            holidays=_holidays(case) if case.tariff.holidays else None,
             kwh=kwh,
             estimated_kwh=estimated,
             demand_kw=demand,
@@ -147,7 +149,7 @@ def _lines(rating: Rating) -> tuple[list[Line], list[tuple[str, dict[str, str] |
                 columns.append(rating.periods.tag_source[rating.month_cells(places)].tolist())
             else:
                 columns.append(repeat(how))
-        rows = zip(*columns, strict=False)
+        rows = zip(*columns, strict=False) if columns else [()] * len(places)
         inputs[places] = objects(list(map(dict, map(zip, repeat(tuple(line.shows)), rows))))
         precise = _precise_inputs(line, worksheet, units, rating.cents[places])
         workings[places] = objects(list(zip(repeat(line.formula.text), precise)))
@@ -196,8 +198,16 @@ def _precise_inputs(
     return precise
 
 
+def _holidays(case: Case) -> str | list[str] | None:
+    """Of a list, only the period's own, so that a later one revises no bill."""
+    if isinstance(days := case.tariff.holidays, str):
+        return days
+    return [day_text(day) for day in days if case.start_day <= day < case.end_day] or None
+
+
 def _tou(case: Case) -> list[dict[str, Any]]:
     return [
         {"name": rule.name, "days": rule.day_types, "from": rule.from_hour, "to": rule.to_hour}
+        | ({"months": rule.months} if rule.months else {})
         for rule in case.tou
     ]

@@ -10,16 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream.ledger.rating.sheets import Sheets
+from stream.ledger.rating.sheets import Rule, Sheets
 from stream.ledger.records.printer import thousandths
 from stream.model.columns import Column, integers, offsets, ranges
 from stream.model.exact import MICRO
+from stream.model.limits import MAX_FIGURE
+from stream.model.syntax import SUBTOTAL, summed_codes
 from stream.tariff.figures import Figures
 from stream.tariff.formula import Worksheet
-from stream.tariff.lines import Line
+from stream.tariff.lines import PARAMETER, Line
 from stream.tariff.recharge_ny import BALANCES, SPLIT
 
-_COST_A_USD = 1000 * MICRO**2
+# Sums over a line's cells: the field of each, and how many of that make one.
+_OF_SCOPES = {
+    "kwh": ("micro_kwh", MICRO),
+    "profiled_kwh": ("micro_kwh", MICRO),
+    "cost_usd": ("cost", 1000 * MICRO**2),
+    "hours": ("minutes", 60),
+    "flat_cost_usd": ("flat_cost", 60 * 1000 * MICRO),
+}
 
 NYPA_PLACES = {"allocation_kw": 3, "ratio": 6, "energy_share": 6, "capacity_ratio": 6}
 NYPA_PLACES |= {"nypa_demand_kw": 3, "balance_demand_kw": 3, "nypa_kwh": 3, "balance_kwh": 3}
@@ -46,6 +55,11 @@ class Determinants(NamedTuple):
     tag_micro_kw: Column
     tag_source: Column
     peak_period_micro_kw: Column
+    minutes: Column
+    flat_cost: Column
+    first_parameter: Column
+    micro_parameters: Column
+    """Of all periods, and not only these."""
 
 
 class Rating:
@@ -53,6 +67,7 @@ class Rating:
 
     def __init__(self, sheets: Sheets, periods: Determinants, *, exactly: bool = False) -> None:
         self.sheets, self.periods, self._exactly = sheets, periods, exactly
+        self._scope_sums: dict[str, Figures] = {}
         self.count, sheet = len(periods.sheet), periods.sheet
         self.cell_count = sheets.month_count[sheet] * sheets.tou_count[sheet]
         self.first_cell = offsets(self.cell_count)
@@ -65,12 +80,31 @@ class Rating:
             self.period, self.line = self.period[known], self.line[known]
         self.line_count = np.bincount(self.period, minlength=self.count)
         self.cents = np.zeros(len(self.line), np.int64)
-        for line, places, worksheet in self.rules():
-            cents = worksheet.work_out(line.formula).rounded(2, trust_floats=not exactly)
-            self.cents = self.cents.astype(
-                np.promote_types(self.cents.dtype, cents.dtype), copy=False
+        self.faults: dict[int, list[str]] = {}
+        """By period, why some of its lines have no amount."""
+        self.omitted: dict[int, list[int]] = {}
+        """By period, those lines and the ones that rest on them."""
+        self._has_amount = np.ones(len(self.line), bool)
+        # A user's formula may overflow floats, and is then worked in fractions.
+        with np.errstate(all="ignore"):
+            for line, places, worksheet in self.rules():
+                cents = worksheet.work_out(line.formula).rounded(2, trust_floats=not exactly)
+                cents = self._sound(cents, places) if line.is_users else cents
+                wide = np.promote_types(self.cents.dtype, cents.dtype)
+                self.cents = self.cents.astype(wide, copy=False)
+                self.cents[places] = cents
+        if not (kept := self._has_amount).all():
+            for place, line in zip(
+                self.period[~kept].tolist(), self.line[~kept].tolist(), strict=True
+            ):
+                self.omitted.setdefault(place, []).append(line)
+            self.period, self.line, self.cents = (
+                self.period[kept],
+                self.line[kept],
+                self.cents[kept],
             )
-            self.cents[places] = cents
+            self.line_count = np.bincount(self.period, minlength=self.count)
+            self._has_amount = kept[kept]
 
     def totals(self, wanted: Column | None = None) -> Column:
         """Each period's sum of its rounded lines, or of the `wanted` ones."""
@@ -122,16 +156,18 @@ class Rating:
         cell = self.first_cell[period][owner] + sheets.numbers.cell[term]
         return offsets(sheets.scope_count[sheet]), counts, cell, term
 
-    @cached_property
-    def _scope_kwh(self) -> Figures:
-        (_, counts, cell, term), numbers = self._scopes, self.sheets.numbers
-        weights = Figures.among(numbers.exact, numbers.nearest, term)
-        return (Figures.of(self.periods.micro_kwh[cell], MICRO) * weights).sums(counts)
-
-    @cached_property
-    def _scope_cost_usd(self) -> Figures:
-        _, counts, cell, _ = self._scopes
-        return Figures.of(self.periods.cost, _COST_A_USD)[cell].sums(counts)
+    def _of_scopes(self, name: str) -> Figures:
+        field, per = _OF_SCOPES[name]
+        if field not in self._scope_sums:
+            (_, counts, cell, term), numbers = self._scopes, self.sheets.numbers
+            by_cell = getattr(self.periods, field)
+            if field == "micro_kwh":
+                weights = Figures.among(numbers.exact, numbers.nearest, term)
+                terms = Figures.of(by_cell[cell], per) * weights
+            else:
+                terms = Figures.of(by_cell, per)[cell]
+            self._scope_sums[field] = terms.sums(counts)
+        return self._scope_sums[field]
 
     def _printed_balance_kwh(self) -> Figures:
         units = thousandths(self.micro_kwh)
@@ -156,31 +192,67 @@ class Rating:
         return Worksheet(len(period), SPLIT, lambda name: given[name]())
 
     def rules(self) -> Iterator[tuple[Line, Column, Worksheet]]:
-        """Each line of a leaf, the places of the lines that it gives, and their figures."""
-        rule = self.sheets.lines.rule[self.line]
-        for number in np.bincount(rule).nonzero()[0].tolist():
-            (line, value_names), places = self.sheets.rules[number], (rule == number).nonzero()[0]
-            yield (
-                line,
-                places,
-                Worksheet(len(places), line.definitions, self._names(places, value_names)),
-            )
+        """Each line of a rate, the places of the lines that it gives, and their figures."""
+        rules, numbers = self.sheets.rules, self.sheets.lines.rule[self.line]
+        for number in sorted(
+            np.bincount(numbers).nonzero()[0].tolist(), key=lambda at: rules[at][0]
+        ):
+            rule, places = rules[number], (numbers == number).nonzero()[0]
+            names = self._names(places, rule)
+            yield rule.line, places, Worksheet(len(places), rule.line.definitions, names)
 
-    def _names(self, places: Column, value_names: list[str]) -> Callable[[str], Figures]:
-        period, line = self.period[places], self.line[places]
+    def _names(self, places: Column, rule: Rule) -> Callable[[str], Figures]:
+        period, line, periods = self.period[places], self.line[places], self.periods
         lines, numbers = self.sheets.lines, self.sheets.numbers
         of_period = self._worksheet(period, self.month_cells(places))
 
         def look_up(name: str) -> Figures:
-            if name in value_names:
-                rows = lines.first_value[line] + value_names.index(name)
+            if rule.line.own.get(name) == PARAMETER:
+                rows = periods.first_parameter[period] + rule.parameter_names.index(name)
+                return Figures.of(periods.micro_parameters[rows], MICRO)
+            if name in rule.value_names:
+                rows = lines.first_value[line] + rule.value_names.index(name)
                 return Figures.among(numbers.exact, numbers.nearest, rows)
-            if name in ("kwh", "profiled_kwh", "cost_usd"):
-                by_scope = self._scope_cost_usd if name == "cost_usd" else self._scope_kwh
-                return by_scope[self._scopes[0][period] + lines.scope[line]]
+            if name in _OF_SCOPES:
+                return self._of_scopes(name)[self._scopes[0][period] + lines.scope[line]]
+            if name == SUBTOTAL or summed_codes(name):
+                return Figures.of(self._cents_above(places, summed_codes(name)), 100)
             return of_period[name]
 
         return look_up
+
+    def _cents_above(self, places: Column, codes: list[str]) -> Column:
+        """Of the lines with these codes, or of all. Those that lack an amount pass that on."""
+        wanted: Column | bool = True
+        if codes:
+            is_wanted = np.array([rule.line.code in codes for rule in self.sheets.rules])
+            wanted = is_wanted[self.sheets.lines.rule[self.line]]
+        firsts = offsets(self.line_count)[self.period[places]]
+
+        def above(values: Column) -> Column:
+            # The running sum may wrap around, and the differences are right even so.
+            running = np.concatenate((np.zeros(1, np.int64), (values * wanted).cumsum()))
+            return np.asarray(running[places] - running[firsts])
+
+        if not self._has_amount.all():
+            self._has_amount[places] &= above(~self._has_amount) == 0
+        return above(self.cents)
+
+    def _sound(self, cents: Column, places: Column) -> Column:
+        """With 0 for a line that divides by zero or is too large, which is marked."""
+        undefined = np.equal(cents, np.array(None)) if cents.dtype == object else False
+        cents = np.where(undefined, 0, cents)
+        bad = undefined | (abs(cents) > 100 * MAX_FIGURE)
+        lines = self.sheets.lines
+        for at in (bad & self._has_amount[places]).nonzero()[0].tolist():
+            line = self.line[places[at]]
+            name = ", ".join(filter(None, (lines.code[line], lines.month[line], lines.tou[line])))
+            cause = f"is over ${MAX_FIGURE:,}" if cents[at] else "divides by zero"
+            self.faults.setdefault(int(self.period[places[at]]), []).append(
+                f"formula: {name} {cause}"
+            )
+        self._has_amount[places] &= ~bad
+        return np.where(bad, 0, cents).astype(np.int64)
 
     def month_cells(self, places: Column) -> Column:
         month_cell = self.sheets.lines.month_cell[self.line[places]]

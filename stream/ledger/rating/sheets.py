@@ -17,8 +17,8 @@ from stream.ledger.storage.tables import Table, column
 from stream.model.calendar import day_start, month_text
 from stream.model.columns import objects, offsets
 from stream.model.errors import MissingInputError
-from stream.tariff.lines import EACH_ADDER, Line
-from stream.tariff.rates import RATES
+from stream.model.events import EACH_ADDER
+from stream.tariff.lines import PRICED, Line
 
 
 class _Placed(NamedTuple):
@@ -27,6 +27,18 @@ class _Placed(NamedTuple):
     leaf: str
     scope: Scope
     values: Values
+    stage: int
+    needs_prices: bool
+
+
+class Rule(NamedTuple):
+    """A line of a rate that is in use."""
+
+    stage: int
+    """Lines are worked in this order, so that sums follow their parts."""
+    line: Line
+    value_names: tuple[str, ...]
+    parameter_names: tuple[str, ...]
 
 
 class Numbers(Table):
@@ -64,6 +76,8 @@ class Sheets(Table):
     month_count = column()
     tou_count = column()
     has_capacity_ratio = column(bool)
+    is_lineless = column(bool)
+    """Its total is known to be nothing, even with no line to show."""
     first_line = column()
     line_count = column()
     first_scope = column()
@@ -75,8 +89,10 @@ class Sheets(Table):
         self._by_case: dict[Case, int] = {}
         self.lines, self.scopes, self.numbers = Lines(), Scopes(), Numbers()
         self.stencils: dict[int, Stencil] = {}
-        self.rules: list[tuple[Line, list[str]]] = []
-        """Each line of a leaf that is in use, and the names of its values in their order."""
+        self.rules: list[Rule] = []
+        self._rule_numbers: dict[Rule, int] = {}
+        self.omissions: dict[tuple[int, ...], int] = {(): 0}
+        """Numbers the sets of lines that accruals have had to leave out."""
 
     def sheet_of(self, case: Case) -> int:
         if self._edition != self._market.edition:
@@ -100,7 +116,7 @@ class Sheets(Table):
         months, periods = supplies.months, supplies.periods
         first_line = _append(
             self.lines,
-            rule=[self._rule_of(one) for one in placed],
+            rule=[self._rule_of(one, case) for one in placed],
             code=[one.code for one in placed],
             month=[
                 None if one.scope.month is None else month_text(supplies.month(one.scope))
@@ -115,7 +131,7 @@ class Sheets(Table):
             month_cell=[(one.scope.month or 0) * len(periods) for one in placed],
             first_value=first_value + offsets(value_count),
             is_energy=[one.code == "energy" for one in placed],
-            needs_prices=["cost_usd" in one.line.needs for one in placed],
+            needs_prices=[one.needs_prices for one in placed],
         )
         waiting_for = tuple(dict.fromkeys(waiting))
         sheet = {
@@ -128,6 +144,7 @@ class Sheets(Table):
             "month_count": len(months),
             "tou_count": len(periods),
             "has_capacity_ratio": bool(case.has_capacity_ratio[-1]),
+            "is_lineless": not (waiting_for or (case.tariff.is_users and placed)),
             "first_line": first_line,
             "line_count": len(placed),
             "first_scope": _append(
@@ -137,45 +154,58 @@ class Sheets(Table):
         }
         return _append(self, **{name: [value] for name, value in sheet.items()})
 
-    def _rule_of(self, placed: _Placed) -> int:
-        rule = (placed.line, list(placed.values))
-        if rule not in self.rules:
+    def _rule_of(self, placed: _Placed, case: Case) -> int:
+        rule = Rule(placed.stage, placed.line, (*placed.values,), (*case.tariff.micro_parameters,))
+        if rule not in self._rule_numbers:
+            self._rule_numbers[rule] = len(self.rules)
             self.rules.append(rule)
-        return self.rules.index(rule)
+        return self._rule_numbers[rule]
 
 
 def _placed_lines(case: Case, supplies: Supplies, waiting: list[str]) -> Iterator[_Placed]:
     """The lines that have all their inputs, in order. What the others lack goes in `waiting`."""
-    rate = RATES[case.rate]
+    left_out: set[str] = set()
+    priced: set[str] = set()
+    for stage, line, leaf, scope in _all_lines(case, supplies):
+        has_ratio, waits = case.has_capacity_ratio[scope.month or 0], []
+        if line.with_capacity_ratio not in (None, bool(has_ratio)):
+            continue
+        try:
+            coded = _values_by_code(line, supplies, scope)
+        except MissingInputError as missing:
+            coded, waits = {}, [str(missing)] * line.required
+        if (tag_wait := case.tag_waits[scope.month or 0]) and "tag_kw" in line.needs:
+            waits.append(tag_wait)
+        waiting += waits
+        lacks_ratio = has_ratio is None and line.with_capacity_ratio is not None
+        if waits or lacks_ratio or line.needs & case.lacks or any(map(line.rests_on, left_out)):
+            left_out.add(line.code)
+            continue
+        if needs_prices := bool(line.needs & PRICED) or any(map(line.rests_on, priced)):
+            priced.add(line.code)
+        for code, values in coded.items():
+            yield _Placed(line, code, leaf, scope, values, stage * line.adds_up, needs_prices)
+
+
+def _all_lines(case: Case, supplies: Supplies) -> Iterator[tuple[int, Line, str, Scope]]:
+    """Each with its section's number from 1, and its leaf."""
+    rate, periods = case.tariff, supplies.periods
+    scopes = {
+        "period": [Scope(None, None)],
+        "month": [Scope(month, None) for month in range(len(supplies.months))],
+        "tou": [Scope(None, tou) for tou in range(len(periods))],
+    }
     for number, section in enumerate(rate.leaves[0].sections if rate.leaves else ()):
-        scopes = {
-            "period": [Scope(None, None)],
-            "month": [Scope(month, None) for month in range(len(supplies.months))],
-            "tou": [Scope(None, tou) for tou in range(len(supplies.periods))],
-        }
         for scope in scopes[section.per]:
             leaf = rate.leaf_of(supplies.month(scope))
-            has_ratio = case.has_capacity_ratio[scope.month or 0]
-            tag_wait = case.tag_waits[scope.month or 0]
             for line in leaf.sections[number].lines:
-                if line.with_capacity_ratio not in (None, bool(has_ratio)):
-                    continue
-                try:
-                    coded = _values_by_code(line, supplies, scope)
-                except MissingInputError as missing:
-                    coded = {}
-                    waiting += [str(missing)] if line.required else []
-                if tag_wait and "tag_kw" in line.needs:
-                    waiting.append(tag_wait)
-                elif has_ratio is not None or line.with_capacity_ratio is None:
-                    yield from (
-                        _Placed(line, code, leaf.name, scope, one) for code, one in coded.items()
-                    )
+                own = scope._replace(tou=periods.index(line.tou)) if line.tou else scope
+                yield number + 1, line, line.source or leaf.name, own
 
 
 def _values_by_code(line: Line, supplies: Supplies, scope: Scope) -> dict[str, Values]:
     try:
-        values = supplies.values(line.needs, scope)
+        values = supplies.values(line, scope)
     except NoLineError:
         return {}
     if line.code != EACH_ADDER:

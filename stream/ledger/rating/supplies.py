@@ -1,6 +1,6 @@
 """The names in a formula whose values come from the market and the calendar."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
@@ -11,8 +11,11 @@ from stream.model import calendar
 from stream.model.errors import MissingInputError
 from stream.model.events import FORWARD, TouRule
 from stream.model.exact import MICRO, from_micro
-from stream.tariff.rates import RATES
+from stream.tariff.lines import SERIES, Line, Rate
 from stream.tariff.time_of_use import time_period_by_hour, time_periods
+
+OF_CAPACITY = {"monthly_price", "spot_price", "reserve", "demand_curve_reserve", "reserve_factor"}
+OF_CLASS = {"profile_peak_kw", "growth_factor", "profile_month_kwh"}
 
 Values = dict[str, Fraction]
 
@@ -34,6 +37,9 @@ class Case(NamedTuple):
     """By month. None while it is unknown."""
     tag_waits: tuple[str | None, ...]
     """By month, what the account's tag lacks."""
+    tariff: Rate
+    lacks: frozenset[str]
+    """The names that the account does not supply."""
 
 
 class Scope(NamedTuple):
@@ -64,12 +70,13 @@ class Supplies:
         self.months = calendar.months_of(case.start_day, case.end_day)
         self.periods = time_periods(case.tou)
 
-    def values(self, names: frozenset[str], scope: Scope) -> Values:
+    def values(self, line: Line, scope: Scope) -> Values:
         values: Values = {}
         for supplied, supply in _SUPPLIERS:
-            if not names.isdisjoint(supplied):
+            if not line.needs.isdisjoint(supplied):
                 values |= supply(self, scope)
-        return values
+        dated = (name for name, kind in line.own.items() if kind == SERIES)
+        return values | {name: self._mean(name, scope) for name in dated}
 
     def adders(self, scope: Scope) -> Values:
         month, service_class = self.month(scope), self._case.service_class
@@ -92,7 +99,7 @@ class Supplies:
     def weightless(self) -> tuple[int, ...]:
         """The time-of-use periods that the rate cannot price, as the profile gives them no load."""
         with suppress(MissingInputError):
-            if "weighted_forward_price" in RATES[self._case.rate].needs:
+            if "weighted_forward_price" in self._case.tariff.needs:
                 return tuple(at for at, weight in enumerate(self._weights.whole) if not weight)
         return ()
 
@@ -103,7 +110,7 @@ class Supplies:
         for in_month, (_, first_day, end_day) in zip(by_month, self.months, strict=True):
             for day in range(first_day, end_day):
                 for period, micro_kw, price in zip(
-                    time_period_by_hour(case.tou, day),
+                    time_period_by_hour(case.tou, day, case.tariff.holidays),
                     self._market.required_profile(case.service_class, day),
                     self._market.prices(FORWARD, case.zone, day),
                     strict=True,
@@ -129,9 +136,21 @@ class Supplies:
             raise NoLineError
         return {"weighted_forward_price": Fraction(times_price[scope.tou or 0], weight * MICRO)}
 
+    def _months(self, scope: Scope) -> tuple[tuple[int, int, int], ...]:
+        return self.months if scope.month is None else self.months[scope.month :][:1]
+
+    def _mean(self, series: str, scope: Scope) -> Fraction:
+        micros = []
+        for month, first_day, end_day in self._months(scope):
+            by_day, month_day = self._market.series(series, month), calendar.day_in_month(month)
+            for day in range(first_day, end_day):
+                if (micro := by_day[day - month_day]) is None:
+                    raise MissingInputError(f"series: {series}, from {calendar.day_text(day)}")
+                micros.append(micro)
+        return Fraction(sum(micros), len(micros) * MICRO)
+
     def _days(self, scope: Scope) -> Values:
-        months = self.months if scope.month is None else self.months[scope.month :][:1]
-        days = sum(end_day - first_day for _, first_day, end_day in months)
+        days = sum(end_day - first_day for _, first_day, end_day in self._months(scope))
         return {"days": Fraction(days), "cycle_days": Fraction(self._case.cycle_days)}
 
     def _capacity(self, scope: Scope) -> Values:
@@ -167,13 +186,10 @@ class Supplies:
 
 
 # A line reports the first of these that is missing.
-_SUPPLIERS: tuple[tuple[tuple[str, ...], Callable[[Supplies, Scope], Values]], ...] = (
+_SUPPLIERS: tuple[tuple[Collection[str], Callable[[Supplies, Scope], Values]], ...] = (
     (("profiled_kwh",), Supplies._profiled),
     (("weighted_forward_price",), Supplies._forward_price),
     (("days", "cycle_days"), Supplies._days),
-    (
-        ("monthly_price", "spot_price", "reserve", "demand_curve_reserve", "reserve_factor"),
-        Supplies._capacity,
-    ),
-    (("profile_peak_kw", "growth_factor", "profile_month_kwh"), Supplies._class_capacity),
+    (OF_CAPACITY, Supplies._capacity),
+    (OF_CLASS, Supplies._class_capacity),
 )

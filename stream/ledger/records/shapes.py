@@ -119,6 +119,7 @@ class Charge(Shape, kw_only=True):
     zone: str | None
     service_class: str | None
     tou: list[dict[str, Any]] | UnsetType
+    holidays: str | list[str] | None = None
     kwh: str
     estimated_kwh: str
     demand_kw: str | None

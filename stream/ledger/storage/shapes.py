@@ -6,7 +6,7 @@ order. So a field may be added at the end, with a default, and none moved.
 
 from msgspec import Struct
 
-from stream.model.events import Account, MarketFigure, Usage
+from stream.model.events import Account, Holidays, MarketFigure, TouRule, Usage
 from stream.model.ranking import Claim, Texts
 from stream.model.terms import Ranges
 
@@ -132,6 +132,25 @@ class Bill(Part):
     """A digest of the warnings that format 1 did not give. None for a record that it issued."""
 
 
+class Basis(Struct, array_like=True, frozen=True, gc=False):
+    """What a rate asks of a period's sums."""
+
+    tou: tuple[TouRule, ...]
+    holidays: Holidays
+    priced: tuple[int, ...]
+    """The time-of-use periods that need day-ahead prices, by place."""
+    is_timed: bool
+    """It needs the minutes received, and what a flat load would have cost in them."""
+
+
+class Contract(Part):
+    """Of a period under a user's rate. A flat cost is minutes times millionths of a $/MWh."""
+
+    basis: Basis
+    minutes_by_cell: list[int]
+    flat_cost_by_cell: list[int]
+
+
 class Period(Stored):
     day: int
     end_day: int
@@ -142,6 +161,7 @@ class Period(Stored):
     bill: Bill | None
     passed_on_micro_kw: int
     """Its size, as the next period's checks were last told it."""
+    contract: Contract | None = None
 
 
 class AccountHead(Stored):
@@ -199,6 +219,8 @@ class History(Stored):
 
 
 class PriceDay(Stored):
+    """A day's prices by hour. A month of a series is kept alike, by day."""
+
     micro_usd_per_mwh: list[int | None]
     versions: list[int]
     seen: dict[int, list[Claim]]
@@ -223,9 +245,11 @@ class MarketChanges(Part):
     profile_classes: set[str] = set()
     adder_classes: set[str] = set()
     """Those whose first adders are now earlier."""
+    rates: dict[str, int] = {}
+    """By name, the first day that a new edition governs."""
 
     def __bool__(self) -> bool:
-        return bool(self.days or self.profile_classes or self.adder_classes)
+        return bool(self.days or self.profile_classes or self.adder_classes or self.rates)
 
 
 class Header(Stored):

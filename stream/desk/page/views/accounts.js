@@ -46,7 +46,7 @@ function render(page, query) {
           type: "search", placeholder: "Search account ids", "aria-label": "Search account ids",
           "data-param": "search", "data-resets": "page", value: query.search ?? "", spellcheck: "false",
         }),
-        filter("Rate", "rate", "Any rate", named("hourly", "profile", "retail")),
+        filter("Rate", "rate", "Any rate", named(...page.rates)),
         filter("Zone", "zone", "Any zone", page.zones.map((zone) => [zone, zone])),
         filter("NYPA program", "program", "Any program", [...named("recharge_ny", "power_for_jobs"), ["none", "No NYPA"]]),
         filter("Status", "status", "Any status", named("open", "held", "closed")),

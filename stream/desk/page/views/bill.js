@@ -69,7 +69,7 @@ const linesCard = (record, formulas, calculations) =>
           h("summary", h("span", lineName(line)), h("span.muted.wide", line.leaf), h("span.num", f.usd(line.amount))),
           h("div.inside",
             h("code.formula", `${formulas[index]}\n= ${calculations[index]}`.replaceAll("*", "×").replaceAll(" - ", " − ")),
-            "balance_cost_usd" in line.inputs && h("p.aside.muted", h("code", "balance_cost_usd"), " is the cost of the hours below, times (1 − ", h("code", "energy_share"), ")."),
+            "balance_cost_usd" in line.inputs && h("p.aside.muted", h("code", "balance_cost_usd"), " is the cost of the line's hours, times (1 − ", h("code", "energy_share"), ")."),
             facts([...Object.entries(line.inputs).map(([input, value]) => [h("code", input), f.exact(value)]), ["Tariff", line.leaf]]))))
       : empty("No lines", record.reason === "void" ? "The period no longer exists." : "Another supplier bills the balance."),
     h("p.sum-line", h("strong", "Total"), h("strong", f.usd(record.total))));
@@ -89,7 +89,7 @@ const nypaCard = ({ program, allocations, ...figures }) =>
 function hoursCard(record, { days, hours }, superseded) {
   if (!days.length || record.reason === "void") return card({ title: "Hours" }, empty("No hours", "This bill has no interval readings."));
   const note = [
-    record.rate === "hourly" ? "Cost is kWh times price, before losses and the NYPA split." : "Day-ahead prices are for reference: they do not price this bill.",
+    record.lines.some((line) => Object.keys(line.inputs).some((input) => input.endsWith("cost_usd"))) ? "Cost is kWh times price, before losses and the NYPA split." : "Day-ahead prices are for reference: they do not price this bill.",
     superseded && h("span.warn-text", " These are the hours as they stand now, after later corrections."),
   ];
   const byDay = new Map(days.map((day) => [day.day, []]));

@@ -1,0 +1,81 @@
+"""Tables of the series that rates draw on, and of the bills that a customer received."""
+
+from datetime import date
+
+from stream.formats.findings import Events, Fields, RowError
+from stream.formats.reference_tables.market import versioned
+from stream.formats.series.grouping import distinct
+from stream.formats.tables.header import ACCOUNT, Header
+from stream.formats.tables.periods import END, LAST_DAY, START, read_end
+from stream.formats.tables.table import Table
+from stream.formats.text.cells import identifier, words
+from stream.formats.text.shapes import Shape
+from stream.model.calendar import add_months
+
+_SERIES = r"series(name)?|name"
+_ENDS = f"{END}|{LAST_DAY}"
+_TOTAL = r"(billed|bill|invoice)?total(usd|billed|amount)?|billed|amount(usd|due)?"
+
+
+def is_series(header: Header) -> bool:
+    if not header.has(_SERIES, "value") or not (header.has(START, _ENDS) or header.has("month")):
+        return False
+    # A meter's table may have a name and a value too, but then it has times of day or more.
+    known = header.matching(f"name|value|month|{START}|{_ENDS}|version|notes?|")
+    is_plain = len(known) == len(header.names)
+    return header.has("series(name)?") or (
+        is_plain and all(one.shape != Shape.MOMENT for one in header.columns)
+    )
+
+
+def read_series(table: Table) -> Events:
+    header = table.header
+    name, value = header.need(_SERIES, "series"), header.need("value", "value")
+    month = header.find("month")
+
+    def read(_: int, cells: list[str]) -> Fields:
+        if month is None:
+            start = table.stamps.day(cells[header.need(START, "start")])
+            end = read_end(table, cells, header.need(_ENDS, "end"))
+        else:
+            start = table.stamps.month(cells[month])
+            end = date.fromordinal(add_months(start.toordinal(), 1))
+        dates = {"start": start.isoformat(), "end": end.isoformat()}
+        event = {"type": "series", "name": code_of(cells[name]), **dates}
+        return event | {"value": table.numbers.fraction(cells[value])} | versioned(table, cells)
+
+    return distinct(table.results(read), table.findings, "name", "start", "end")
+
+
+def is_bills(header: Header) -> bool:
+    return header.has(ACCOUNT, START, _TOTAL)
+
+
+def read_bills(table: Table) -> Events:
+    """Any other column of numbers is taken as a line's."""
+    header, numbers = table.header, table.numbers
+    account, start = header.need(ACCOUNT, "account"), header.need(START, "period_start")
+    total, end = header.need(_TOTAL, "total"), header.find(_ENDS)
+    kwh = header.find(r"(billed|total)?kwh")
+    taken = {account, start, total, end, kwh}
+    lines = [one for one in header.columns if one.index not in taken and one.shape == Shape.NUMBER]
+
+    def read(_: int, cells: list[str]) -> Fields:
+        if (billed := numbers.decimal(cells[total])) is None:
+            raise RowError("the total is missing")
+        amounts = {code_of(one.title): numbers.decimal(cells[one.index]) for one in lines}
+        return {
+            "account": identifier("account", cells[account]),
+            "period_start": table.stamps.day(cells[start]),
+            "period_end": read_end(table, cells, end) if end is not None and cells[end] else None,
+            "kwh": None if kwh is None else numbers.decimal(cells[kwh], "kWh"),
+            "total": billed,
+            "lines": {code: one for code, one in amounts.items() if one is not None},
+        }
+
+    return table.results(read)
+
+
+def code_of(title: str) -> str:
+    """`Tag price` is `tag_price`."""
+    return "_".join(title.lower().split()) if title.isidentifier() else "_".join(words(title))

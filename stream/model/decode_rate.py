@@ -1,0 +1,194 @@
+"""Builds a user's rate, and the series that it draws on. docs/rates.md describes the names."""
+
+import difflib
+import re
+from collections.abc import Collection
+from typing import cast, get_args
+
+from stream.model import fields as check
+from stream.model.decode_hours import hour_rules
+from stream.model.errors import EventError
+from stream.model.events import (
+    BUILT_IN_RATES,
+    EACH_ADDER,
+    NERC,
+    OFF_PEAK,
+    Per,
+    RateEdition,
+    RateLine,
+    Series,
+)
+from stream.model.fields import Fields
+from stream.model.limits import (
+    MAX_FIGURE,
+    MAX_FORMULA_CHARACTERS,
+    MAX_FORMULA_DEPTH,
+    MAX_FORMULA_OPERANDS,
+    MAX_HOLIDAYS,
+    MAX_NAME_CHARACTERS,
+    MAX_RATE_LINES,
+    MAX_RATE_NAMES,
+    MAX_SERIES_DAYS,
+    MAX_TIME_PERIODS,
+)
+from stream.model.syntax import NAME, SUBTOTAL, FormulaError, Operand, Parsed
+
+_OF_ANY_LINE = frozenset(
+    {"kwh", "balance_kwh", "cost_usd", "balance_cost_usd", "hours", "flat_cost_usd"}
+    | {"days", "cycle_days", "demand_kw", "energy_share", "loss_factor"}
+)
+_OF_A_MONTH = frozenset(
+    {"tag_kw", "capacity_ratio", "monthly_price", "spot_price", "reserve", "demand_curve_reserve"}
+)
+# What the filed leaves use, by the `per` that each needs. A rate may take these names for its own.
+_OF_THE_LEAVES = {
+    "weighted_forward_price": "tou",
+    **dict.fromkeys(("reserve_factor", "profiled_kwh", "profile_peak_kw"), "month"),
+    **dict.fromkeys(("growth_factor", "profile_month_kwh"), "month"),
+}
+_OF_HOURS = re.compile(r"\b((balance_)?kwh|hours|(balance_|flat_)?cost_usd)\b")
+_EVERY = frozenset({"type", "name", "version", "replace"})
+_RATE = _EVERY | {"effective", "tou", "holidays", "parameters", "series", "lines"}
+_SERIES = _EVERY | {"start", "end", "value"}
+_LINE = frozenset({"code", "formula", "per", "tou", "source"})
+
+
+def rate(sent: Fields) -> RateEdition:
+    name = check.identifier("name", sent.get("name"))
+    try:
+        if name in BUILT_IN_RATES:
+            raise EventError("that name is built in; give it another")
+        return _edition(name, check.given("it", sent, _RATE))
+    except EventError as error:
+        raise EventError(f"rate {check.shown(name)}: {error}") from None
+
+
+def series(fields: Fields) -> Series:
+    check.mapping("series", fields, _SERIES)
+    start, end = (check.day(edge, fields.get(edge)) for edge in ("start", "end"))
+    if not 0 < end - start <= MAX_SERIES_DAYS:
+        raise EventError(f"end is not from 1 to {MAX_SERIES_DAYS:,} days after start")
+    return Series(
+        _name("name", fields.get("name")),
+        start,
+        end,
+        check.number("value", fields.get("value"), -MAX_FIGURE, MAX_FIGURE),
+        check.version(fields),
+        check.replace(fields),
+    )
+
+
+def parameters(field: str, value: object) -> dict[str, int | None]:
+    given = check.mapping(field, value)
+    if len(given) > MAX_RATE_NAMES:
+        raise EventError(f"{field} has over {MAX_RATE_NAMES} names")
+    return {
+        _name(field, name): None
+        if given[name] is None
+        else check.number(f"{field}.{name}", given[name], -MAX_FIGURE, MAX_FIGURE)
+        for name in sorted(given)
+    }
+
+
+def _edition(name: str, fields: Fields) -> RateEdition:
+    tou = hour_rules("tou", fields.get("tou", []))
+    periods = {rule.name for rule in tou} | {OFF_PEAK} if tou else set()
+    if len(periods) > MAX_TIME_PERIODS:
+        raise EventError(f"tou names over {MAX_TIME_PERIODS} periods")
+    defaults = parameters("parameters", fields.get("parameters", {}))
+    listed = check.sequence("series", fields.get("series", []), MAX_RATE_NAMES)
+    dated = sorted({_name("series", one) for one in listed})
+    for own in (*defaults, *dated):
+        if own in _OF_ANY_LINE | _OF_A_MONTH | {SUBTOTAL} or (own in defaults and own in dated):
+            raise EventError(f"the name {own} is taken; give the parameter or series another")
+    lines: list[RateLine] = []
+    for number, entry in enumerate(check.sequence("lines", fields.get("lines"), MAX_RATE_LINES), 1):
+        try:
+            lines.append(_line(entry, periods, {*defaults, *dated}, lines))
+        except (EventError, FormulaError) as error:
+            code = entry.get("code") if isinstance(entry, dict) else None
+            named = f" ({check.shown(code)})" if code else ""
+            raise EventError(f"line {number}{named}: {error}") from None
+    if not lines:
+        raise EventError("it has no lines")
+    return RateEdition(
+        name,
+        tuple(lines),
+        tou,
+        _holidays(fields.get("holidays", [])),
+        defaults,
+        tuple(dated),
+        check.day("effective", fields["effective"]) if "effective" in fields else None,
+        check.version(fields),
+        check.replace(fields),
+    )
+
+
+def _holidays(value: object) -> str | tuple[int, ...]:
+    if isinstance(value, str):
+        return check.choice("holidays", value, (NERC,))
+    days = check.sequence("holidays", value, MAX_HOLIDAYS)
+    return tuple(sorted({check.day("holidays", day) for day in days}))
+
+
+def _line(entry: object, periods: set[str], own: set[str], above: list[RateLine]) -> RateLine:
+    fields = check.given("it", entry, _LINE)
+    code, text = fields.get("code"), fields.get("formula")
+    if type(text) is not str:
+        raise check.refusal("formula", text, "is not text; put it in quotes")
+    line = RateLine(
+        EACH_ADDER if code == EACH_ADDER else _name("code", code),
+        text,
+        cast(Per, check.choice("per", fields.get("per", "period"), get_args(Per))),
+        check.identifier("tou", fields["tou"]) if "tou" in fields else None,
+        check.identifier("source", fields["source"]) if "source" in fields else None,
+    )
+    if line.tou and (line.tou not in periods or line.per == "tou"):
+        cause = "does not go with per = tou" if line.tou in periods else "is not one of the rate's"
+        raise check.refusal("tou", line.tou, cause + _nearest(line.tou, periods - {line.tou}))
+    if line.code == EACH_ADDER and line.per != "month":
+        raise EventError("a line for each adder needs per = month")
+    if len(text) > MAX_FORMULA_CHARACTERS:
+        raise EventError(f"the formula is over {MAX_FORMULA_CHARACTERS} characters long")
+    operands = Parsed(text, MAX_FORMULA_DEPTH).operands
+    if len(operands) > MAX_FORMULA_OPERANDS:
+        raise EventError(f"the formula has over {MAX_FORMULA_OPERANDS} numbers and names")
+    for operand in operands:
+        if fault := _fault(operand, line, own, {one.code for one in above}):
+            raise EventError(f"position {operand.position}: {fault}")
+    return line
+
+
+def _fault(operand: Operand, line: RateLine, own: set[str], codes: set[str]) -> str | None:
+    text = operand.text
+    if len(text) > MAX_NAME_CHARACTERS:
+        return f"a name or number is over {MAX_NAME_CHARACTERS} characters long"
+    if (operand.is_code or text == SUBTOTAL) and line.per == "month":
+        return "a line per month cannot add up other lines"
+    if operand.is_code:
+        return None if text in codes else f"no line above is {text}{_nearest(text, codes)}"
+    known = (
+        own | _OF_ANY_LINE | {SUBTOTAL} | ({"usd_per_kwh"} if line.code == EACH_ADDER else set())
+    )
+    if text in known or not NAME.fullmatch(text):
+        return None
+    if per := "month" if text in _OF_A_MONTH else _OF_THE_LEAVES.get(text):
+        if text == "profiled_kwh" and (line.tou or _OF_HOURS.search(line.formula)):
+            return f"{text} does not go with tou, nor with another name for the line's hours"
+        return None if per == line.per else f"{text} needs a line with per = {per}"
+    if text in codes:
+        return f"{text} is a line; write SUM({text})"
+    hint = _nearest(text, known | _OF_A_MONTH) or "; list it under parameters or series"
+    return f"{text} is unknown{hint}"
+
+
+def _nearest(text: str, known: Collection[str]) -> str:
+    near = difflib.get_close_matches(text, sorted(known), n=1)
+    return f"; did you mean {near[0]}?" if near else ""
+
+
+def _name(field: str, value: object) -> str:
+    if type(value) is not str or len(value) > MAX_NAME_CHARACTERS or not NAME.fullmatch(value):
+        cause = f"is not a name such as tag_price: up to {MAX_NAME_CHARACTERS} of a-z, 0-9 and _"
+        raise check.refusal(field, value, cause)
+    return value

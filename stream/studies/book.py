@@ -1,0 +1,50 @@
+"""A whole input, held so that it can be billed again and again with changes."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import chain
+from typing import Any
+
+import orjson
+
+from stream import ledger
+from stream.model.events import Account, Event, Price, RateEdition
+from stream.model.rules import Rules
+
+Record = dict[str, Any]
+Change = Callable[[Record], Record]
+"""Takes an event as it was sent, and gives the one to bill."""
+
+
+@dataclass(frozen=True)
+class Book:
+    events: list[tuple[Event, bytes]]
+    as_of: datetime
+    rules: Rules
+
+    @property
+    def terms(self) -> list[Account]:
+        return [event for event, _ in self.events if isinstance(event, Account)]
+
+    def editions(self, name: str) -> list[RateEdition]:
+        return [one for one, _ in self.events if isinstance(one, RateEdition) and one.name == name]
+
+    def of_accounts(self, names: Collection[str]) -> "Book":
+        kept = (one for one in self.events if getattr(one[0], "account", None) in (None, *names))
+        return replace(self, events=list(kept))
+
+    def bill(
+        self, kinds: Any = (), change: Change = dict, beside: Iterable[bytes] = ()
+    ) -> ledger.Billing:
+        """With each event of those kinds changed, and with more events `beside` them."""
+        changed = (
+            change(orjson.loads(sent)) if isinstance(one, kinds) else sent
+            for one, sent in self.events
+        )
+        return ledger.bill(chain(beside, changed), as_of=self.as_of, rules=self.rules)
+
+    def in_zones(self, zones: Collection[str]) -> "Book":
+        """Without the prices of other zones, which would only slow each run."""
+        kept = (one for one in self.events if not isinstance(one[0], Price) or one[0].zone in zones)
+        return replace(self, events=list(kept))
