@@ -134,6 +134,10 @@ def _say_what_is_left_out(found: Comparison, *, has_nypas_bill: bool) -> None:
         note(f"rejected on {option}: {reason}")
     for option, held in found.held:
         note(f"held on {option}: {waiting.describe(held)}")
+    if any(
+        one.startswith("parameter") for _, held in found.held for one in held.get("waiting_for", ())
+    ):
+        note("note: --parameter NAME=VALUE gives one to every account")
     if found.periods and not found.shared_periods:
         note("note: no period can be billed on every option, so there are no totals")
     elif found.shared_periods < found.periods:

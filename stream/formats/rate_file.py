@@ -37,7 +37,8 @@ def rate_event(text: str) -> Fields:
     try:
         event = {"type": "rate"} | _plain(tomllib.loads(text, parse_float=_exact))
     except (ValueError, RecursionError) as error:
-        raise FileError(f"not TOML: {error}") from None
+        hint = "; use straight quotes" if re.search("= *[\u2018-\u201f]", text) else ""
+        raise FileError(f"not TOML: {error}{hint}") from None
     if isinstance(given := event.get("parameters"), dict):
         event["parameters"] = {
             name: None if one in _NO_DEFAULT else one for name, one in given.items()

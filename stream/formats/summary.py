@@ -47,7 +47,8 @@ class Summary:
             self._usages[event.account].append(event)
             return
         else:
-            self.other_events[re.sub(r"\B([A-Z])", r"_\1", type(event).__name__).lower()] += 1
+            kind = type(event).__name__.removesuffix("Edition")
+            self.other_events[re.sub(r"\B([A-Z])", r"_\1", kind).lower()] += 1
             return
         for index, value in enumerate(values):
             if value is not None:

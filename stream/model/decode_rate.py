@@ -146,8 +146,9 @@ def _line(entry: object, periods: set[str], own: set[str], above: list[RateLine]
     if line.tou and (line.tou not in periods or line.per == "tou"):
         cause = "does not go with per = tou" if line.tou in periods else "is not one of the rate's"
         raise check.refusal("tou", line.tou, cause + _nearest(line.tou, periods - {line.tou}))
-    if line.code == EACH_ADDER and line.per != "month":
-        raise EventError("a line for each adder needs per = month")
+    is_second = any(one.code == EACH_ADDER for one in above)
+    if line.code == EACH_ADDER and (line.per != "month" or is_second):
+        raise EventError("a rate may have one line for each adder, with per = month")
     if len(text) > MAX_FORMULA_CHARACTERS:
         raise EventError(f"the formula is over {MAX_FORMULA_CHARACTERS} characters long")
     operands = Parsed(text, MAX_FORMULA_DEPTH).operands

@@ -31,7 +31,8 @@ class Book:
         return [one for one, _ in self.events if isinstance(one, RateEdition) and one.name == name]
 
     def of_accounts(self, names: Collection[str]) -> "Book":
-        kept = (one for one in self.events if getattr(one[0], "account", None) in (None, *names))
+        wanted = {None, *names}
+        kept = (one for one in self.events if getattr(one[0], "account", None) in wanted)
         return replace(self, events=list(kept))
 
     def bill(

@@ -1,5 +1,6 @@
 """Tables of the series that rates draw on, and of the bills that a customer received."""
 
+import re
 from datetime import date
 
 from stream.formats.findings import Events, Fields, RowError
@@ -63,7 +64,7 @@ def read_bills(table: Table) -> Events:
     def read(_: int, cells: list[str]) -> Fields:
         if (billed := numbers.decimal(cells[total])) is None:
             raise RowError("the total is missing")
-        amounts = {code_of(one.title): numbers.decimal(cells[one.index]) for one in lines}
+        amounts = {"_".join(words(one.title)): numbers.decimal(cells[one.index]) for one in lines}
         return {
             "account": identifier("account", cells[account]),
             "period_start": table.stamps.day(cells[start]),
@@ -78,4 +79,4 @@ def read_bills(table: Table) -> Events:
 
 def code_of(title: str) -> str:
     """`Tag price` is `tag_price`."""
-    return "_".join(title.lower().split()) if title.isidentifier() else "_".join(words(title))
+    return re.sub(r"[ -]+", "_", title.lower())

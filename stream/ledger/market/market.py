@@ -1,19 +1,18 @@
 """Prices, rates, series and the market's other figures. Each partition has its own copy."""
 
-import difflib
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import msgspec
 
+from stream.ledger.market.rate_book import RateBook
 from stream.ledger.storage import rows
 from stream.ledger.storage.rows import MemoryStore, Rows
 from stream.ledger.storage.shapes import FigureRow, MarketChanges, PriceDay
 from stream.model import calendar
 from stream.model.errors import EventError, MissingInputError
 from stream.model.events import (
-    BUILT_IN_RATES,
     DAY_AHEAD,
     Adders,
     Capacity,
@@ -30,11 +29,7 @@ from stream.model.exact import short_text
 from stream.model.passed_over import PassedOver, differences
 from stream.model.ranking import Claim, Verdict, admit, rank
 from stream.model.verdicts import Verdicts
-from stream.tariff.contracts import rate_of
-from stream.tariff.lines import SERIES, Rate
-from stream.tariff.rates import RATES
-
-MOST_RATES_LISTED = 12
+from stream.tariff.lines import SERIES
 
 
 def scope(kind: str, name: str) -> str:
@@ -46,9 +41,7 @@ class Market:
         self._rows = stored
         self._price_days: dict[tuple[str, str, int], PriceDay] = {}
         self._figures: dict[tuple[object, ...], Any] = {}
-        self._rates: dict[str, dict[int, Rate]] = {}
-        """By name, and by the first day that each edition governs."""
-        self._stand_ins: dict[str, Rate] = {}
+        self.rates = RateBook()
         self.peak_days: set[int] = set()
         self.first_adders_month: dict[str, int] = {}
         """By class."""
@@ -69,20 +62,6 @@ class Market:
     def prices(self, market: str, zone: str, day: int) -> list[int | None]:
         """Millionths of a $/MWh in each hour of a day. Later prices change this same list."""
         return self._price_day(market, zone, day).micro_usd_per_mwh
-
-    def rate(self, name: str, start_day: int) -> Rate:
-        """That of a period. One with no lines stands in for a rate that is missing."""
-        if built_in := RATES.get(name):
-            return built_in
-        editions = self._rates.get(name, {})
-        if (day := max((one for one in editions if one <= start_day), default=None)) is not None:
-            return editions[day]
-        if name not in self._stand_ins:
-            missing = f"rate: {name} is unknown; {self._rates_like(name)}"
-            if editions:
-                missing = f"rate: {name} has no edition before {calendar.day_text(min(editions))}"
-            self._stand_ins[name] = Rate(is_users=True, missing=missing)
-        return self._stand_ins[name]
 
     def series(self, name: str, month: int) -> list[int | None]:
         """Millionths on each day of a month."""
@@ -204,13 +183,6 @@ class Market:
         self.edition += stands
         return stands
 
-    def _rates_like(self, name: str) -> str:
-        known = [*BUILT_IN_RATES, *sorted(self._rates)]
-        if len(known) <= MOST_RATES_LISTED:
-            return f"known are {', '.join(known)}"
-        nearest = difflib.get_close_matches(name, known, MOST_RATES_LISTED, cutoff=0)
-        return f"the nearest of the {len(known)} known are {', '.join(nearest)}"
-
     def _price_day(self, market: str, zone: str, day: int) -> PriceDay:
         row = self._price_days.get((market, zone, day))
         if row is None:
@@ -226,8 +198,7 @@ class Market:
             first = self.first_adders_month.get(figure.service_class, figure.month)
             self.first_adders_month[figure.service_class] = min(first, figure.month)
         if isinstance(figure, RateEdition):
-            self._rates.setdefault(figure.name, {})[figure.effective_day or 0] = rate_of(figure)
-            self._stand_ins.clear()
+            self.rates.add(figure)
         if isinstance(figure, SystemPeak):
             peaks = (one for one in self._figures.values() if isinstance(one, SystemPeak))
             self.peak_days.clear()

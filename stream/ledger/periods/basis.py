@@ -15,7 +15,7 @@ from stream.tariff.time_of_use import time_period_by_hour, time_periods
 
 
 def rate_of(market: Market, span: Span) -> Rate:
-    return market.rate(span.terms.rate, span.start_day)
+    return market.rates.of_period(span.terms.rate, span.start_day)
 
 
 @lru_cache(maxsize=4096)

@@ -93,18 +93,8 @@ class Rating:
                 wide = np.promote_types(self.cents.dtype, cents.dtype)
                 self.cents = self.cents.astype(wide, copy=False)
                 self.cents[places] = cents
-        if not (kept := self._has_amount).all():
-            for place, line in zip(
-                self.period[~kept].tolist(), self.line[~kept].tolist(), strict=True
-            ):
-                self.omitted.setdefault(place, []).append(line)
-            self.period, self.line, self.cents = (
-                self.period[kept],
-                self.line[kept],
-                self.cents[kept],
-            )
-            self.line_count = np.bincount(self.period, minlength=self.count)
-            self._has_amount = kept[kept]
+        if not self._has_amount.all():
+            self._omit(~self._has_amount)
 
     def totals(self, wanted: Column | None = None) -> Column:
         """Each period's sum of its rounded lines, or of the `wanted` ones."""
@@ -194,9 +184,8 @@ class Rating:
     def rules(self) -> Iterator[tuple[Line, Column, Worksheet]]:
         """Each line of a rate, the places of the lines that it gives, and their figures."""
         rules, numbers = self.sheets.rules, self.sheets.lines.rule[self.line]
-        for number in sorted(
-            np.bincount(numbers).nonzero()[0].tolist(), key=lambda at: rules[at][0]
-        ):
+        used = np.bincount(numbers).nonzero()[0].tolist()
+        for number in sorted(used, key=lambda at: rules[at].stage):
             rule, places = rules[number], (numbers == number).nonzero()[0]
             names = self._names(places, rule)
             yield rule.line, places, Worksheet(len(places), rule.line.definitions, names)
@@ -237,6 +226,13 @@ class Rating:
         if not self._has_amount.all():
             self._has_amount[places] &= above(~self._has_amount) == 0
         return above(self.cents)
+
+    def _omit(self, gone: Column) -> None:
+        for place, line in zip(self.period[gone].tolist(), self.line[gone].tolist(), strict=True):
+            self.omitted.setdefault(place, []).append(line)
+        columns = self.period, self.line, self.cents, self._has_amount
+        self.period, self.line, self.cents, self._has_amount = (one[~gone] for one in columns)
+        self.line_count = np.bincount(self.period, minlength=self.count)
 
     def _sound(self, cents: Column, places: Column) -> Column:
         """With 0 for a line that divides by zero or is too large, which is marked."""

@@ -63,8 +63,10 @@ def test_a_correction_revises_just_the_bills_that_it_changes():
     assert revised(desk.send(later)) == [(JULY, "rate", "2.00")]
     dearer = account(parameters={"price": 0.2}, effective=JULY)
     assert revised(desk.send(dearer)) == [(JULY, "account", "744.00")]
-    again = desk.send(series(JULY, "2025-07-02", 5), later)
-    assert (again.charges, [one.kind for one in again.notices]) == ([], ["ignored"])
+    desk.send(later | {"version": 1})
+    again = desk.send(series(JULY, "2025-07-02", 5), later, later | {"parameters": {"price": None}})
+    assert (again.charges, [one.kind for one in again.notices]) == ([], ["ignored"] * 2)
+    assert "the rate event for mine, 2025-06-02 is outranked" in again.notices[1].text
 
 
 def test_new_windows_count_stored_readings_again_and_prices_follow_them():
