@@ -85,10 +85,10 @@ def test_each_is_rejected_once_with_its_cause_and_the_rest_is_billed(kafka, pref
 def test_a_reject_can_be_printed_mended_and_sent_again(kafka, prefix, tmp_path):
     flags = ("--broker", kafka, "--prefix", prefix)
     with Worker(kafka, prefix, tmp_path, "--partitions", 1):
-        produce(kafka, f"{prefix}.accounts", [book.account("A", rate="retial")])
+        produce(kafka, f"{prefix}.accounts", [book.account("A", rate="Retail")])
         produce(kafka, f"{prefix}.readings", [book.month(2, account="A")])
         book.wait_for(kafka, f"{prefix}.rejects", 1)
         printed = run_cli("rejects", "--originals", *flags, status=0).stdout
-        run_cli("send", "-", *flags, stdin=printed.replace("retial", "retail"), status=0)
+        run_cli("send", "-", *flags, stdin=printed.replace("Retail", "retail"), status=0)
         (record,) = book.wait_for(kafka, f"{prefix}.charges", 1)
     assert record["kwh"] == "1440.000"
