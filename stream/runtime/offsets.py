@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import for_code
+from aiokafka.errors import NodeNotReadyError, for_code
 from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.structs import OffsetAndMetadata
 
@@ -40,6 +40,9 @@ class OffsetReader:
     async def layout(self) -> Layout:
         """From the same broker each time, until that one fails to answer."""
         nodes = sorted(one.nodeId for one in self._admin._client.cluster.brokers())
+        if not nodes:
+            # `start` may still be waiting on an address that does not answer.
+            raise NodeNotReadyError("no broker is known yet")
         try:
             async with asyncio.timeout(LAYOUT_TIMEOUT_S):
                 node = nodes[self._failures % len(nodes)]

@@ -4,11 +4,13 @@ import asyncio
 import socket
 import time
 
-from aiokafka.errors import InvalidProducerEpoch
+import pytest
+from aiokafka.errors import InvalidProducerEpoch, KafkaError
 from aiokafka.structs import BrokerMetadata
 
 from stream.runtime.connection import Connection
 from stream.runtime.layout import read_layout
+from stream.runtime.offsets import OffsetReader
 from stream.runtime.reach import admin_client
 from stream.runtime.topics import create_topic
 from tests.support import wait_until
@@ -45,6 +47,20 @@ def test_an_address_that_never_answers_fails_no_opening(books):
         # One wait of aiokafka's own would outlast this.
         with books.worker("--stall-timeout-s", 25, broker=addresses, partitions=6) as worker:
             assert "will reopen" not in worker.log
+
+
+def test_a_look_at_the_topics_before_first_contact_fails_as_a_lost_broker_does(kafka, prefix):
+    async def look():
+        offsets = OffsetReader(Connection(kafka, prefix))
+        with pytest.raises(KafkaError):
+            await offsets.layout()
+        await offsets.start()
+        try:
+            return await offsets.layout()
+        finally:
+            await offsets.stop()
+
+    assert asyncio.run(look()).brokers == [kafka]
 
 
 def test_a_broker_that_has_died_and_is_still_listed_is_passed_over(kafka, prefix):
