@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from stream.cli.options import connection_options, setting
-from stream.desk.view import Thresholds
+from stream.desk.queries.view import Thresholds
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
 

@@ -13,11 +13,11 @@ from typing import IO
 
 from aiohttp import web
 
-from stream.desk import store
-from stream.desk.access import check_token
-from stream.desk.app import build_app
-from stream.desk.feed import survey
-from stream.desk.view import Thresholds
+from stream.desk.intake.feed import survey
+from stream.desk.queries.view import Thresholds
+from stream.desk.storage import store
+from stream.desk.web.access import check_token
+from stream.desk.web.app import build_app
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
 
@@ -76,7 +76,7 @@ async def _feed(
 ) -> AsyncIterator["asyncio.Task[str]"]:
     """Yields a task that ends, with the cause, only if the feed does."""
     child = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-m", "stream.desk.feed"),
+        *(sys.executable, "-P", "-m", "stream.desk.intake.feed"),
         stdin=asyncio.subprocess.PIPE,
         stdout=asyncio.subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},

@@ -13,10 +13,10 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from stream.desk import store
-from stream.desk.app import build_app
-from stream.desk.intake import ingest
-from stream.desk.view import Thresholds
+from stream.desk.intake.batch import ingest
+from stream.desk.queries.view import Thresholds
+from stream.desk.storage import store
+from stream.desk.web.app import build_app
 from tests.support import Process, free_port
 from tests.support.commands import WATTLEDGER
 

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import pytest
 
-from stream.desk import accounts
+from stream.desk.queries import accounts
 from stream.tariff.formula import Formula
 from tests.desk.made_up import (
     CASES,

@@ -9,7 +9,7 @@ import pytest
 from aiohttp import web
 from openapi_spec_validator import validate
 
-from stream.desk import live
+from stream.desk.web import live
 from tests.desk.made_up import MARKET, NOVEMBER_HOURS, account, books, nypa, prices, readings
 from tests.desk.rig import Desk
 from tests.support import run_cli

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from stream.desk import store
+from stream.desk.storage import store
 from stream.model.errors import FatalError
 from tests.desk.made_up import MARKET, NOVEMBER_HOURS, account, books, readings
 

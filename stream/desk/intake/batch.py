@@ -9,12 +9,12 @@ from typing import TypeVar
 
 import msgspec
 
-from stream.desk.intake_accruals import read_accrual, store_accruals
-from stream.desk.intake_status import read_status, store_status
-from stream.desk.outputs import Charge, Notice, Output, Reject, cents
-from stream.desk.store import bump, transaction
-from stream.desk.sums import CHARGES, Part
-from stream.desk.totals import Changes, encode
+from stream.desk.intake.accruals import read_accrual, store_accruals
+from stream.desk.intake.status import read_status, store_status
+from stream.desk.storage.outputs import Charge, Notice, Output, Reject, cents
+from stream.desk.storage.store import bump, transaction
+from stream.desk.storage.sums import CHARGES, Part
+from stream.desk.storage.totals import Changes, encode
 from stream.runtime.tail import Message
 
 TOPICS = ("accruals", "charges", "hours", "rejects", "status", "notices")

@@ -6,9 +6,8 @@ from typing import Any, Literal, get_args
 import orjson
 from msgspec import Struct
 
-from stream.desk.freshness import newest_reading_minute
-from stream.desk.intake_accruals import CONCERN_BITS
-from stream.desk.view import (
+from stream.desk.queries.freshness import newest_reading_minute
+from stream.desk.queries.view import (
     PAGE_SIZE,
     Page,
     PageNumber,
@@ -19,6 +18,7 @@ from stream.desk.view import (
     page_limit,
     time_or_none,
 )
+from stream.desk.storage.store import CONCERN_BITS
 from stream.model.calendar import minute_text
 
 Kind = Literal[

@@ -15,6 +15,7 @@ VERSION = 2
 FILE_NAME = "desk.sqlite"
 LOCK_WAIT_S = 5
 REMEDY = "give another --data-dir, or --rebuild to discard it and read Kafka again"
+CONCERN_BITS = {"held": 1, "prices": 2, "estimates": 4, "spikes": 8, "warnings": 16}
 
 # Money and energy that get added up are JSON integers, since SQLite's stop at 64 bits.
 # REAL columns are for sorting only. A row's `parts` are what it adds to the totals.

@@ -7,11 +7,10 @@ from typing import Annotated, NamedTuple
 import msgspec
 from msgspec import Meta, Struct
 
-from stream.desk.accounts import PeriodQuery, accrual_body
-from stream.desk.intake_accruals import decode_accrual
-from stream.desk.load import cost_text
-from stream.desk.outputs import Accrual, Hours, parse_day, parse_minute
-from stream.desk.view import Kwh, Money, Time, View
+from stream.desk.queries.accounts import PeriodQuery, accrual_body
+from stream.desk.queries.load import cost_text
+from stream.desk.queries.view import Kwh, Money, Time, View
+from stream.desk.storage.outputs import Accrual, Hours, decode_accrual, parse_day, parse_minute
 from stream.model.calendar import day_minutes, day_start, minute_text
 from stream.model.exact import MICRO, text, to_micro, units_text
 

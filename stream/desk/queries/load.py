@@ -5,11 +5,10 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from stream.desk.intake_status import LoadSums
-from stream.desk.outputs import parse_day
-from stream.desk.sums import add_up
-from stream.desk.totals import decode
-from stream.desk.view import Kwh, Money, Month, Query, Time, View
+from stream.desk.queries.view import Kwh, Money, Month, Query, Time, View
+from stream.desk.storage.outputs import parse_day
+from stream.desk.storage.sums import LoadSums, add_up
+from stream.desk.storage.totals import decode
 from stream.model.calendar import day_start, minute_text
 from stream.model.exact import MICRO, divide_rounded, micro_text, units_text
 

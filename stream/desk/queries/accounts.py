@@ -7,11 +7,8 @@ from typing import Annotated, Any, Literal
 import orjson
 from msgspec import Meta, Struct
 
-from stream.desk.attention import silent_before_minute
-from stream.desk.intake_accruals import CONCERN_BITS, decode_accrual
-from stream.desk.sums import ACCOUNTS, month_parts, outlook
-from stream.desk.totals import read_totals
-from stream.desk.view import (
+from stream.desk.queries.attention import silent_before_minute
+from stream.desk.queries.view import (
     PAGE_SIZE,
     Kwh,
     Money,
@@ -27,6 +24,10 @@ from stream.desk.view import (
     money,
     time_or_none,
 )
+from stream.desk.storage.outputs import decode_accrual
+from stream.desk.storage.store import CONCERN_BITS
+from stream.desk.storage.sums import ACCOUNTS, month_parts, outlook
+from stream.desk.storage.totals import read_totals
 from stream.model.events import BUILT_IN_RATES
 
 DEEP_OFFSET = 5000

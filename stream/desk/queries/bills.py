@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import orjson
 from msgspec import Meta, Struct
 
-from stream.desk.accounts import AccountQuery, require_account
-from stream.desk.view import NotFoundError, Published, View
+from stream.desk.queries.accounts import AccountQuery, require_account
+from stream.desk.queries.view import NotFoundError, Published, View
 from stream.tariff.rates import formula_of, values_of
 
 # These differ between any two revisions, or are compared part by part.

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 import msgspec
 
-from stream.desk.sums import Part, add_up
+from stream.desk.storage.sums import Part, add_up
 
 # msgspec, because orjson stops at 64 bits.
 encode = msgspec.json.Encoder().encode

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from stream.desk.routes import ROUTES, Route
+from stream.desk.web.routes import ROUTES, Route
 
 _REFERENCE = "#/components/schemas/{name}"
 _ID = (

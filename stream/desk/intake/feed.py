@@ -16,8 +16,8 @@ from pathlib import Path
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from stream.desk import store
-from stream.desk.intake import TOPICS, checksum, ingest
+from stream.desk.intake.batch import TOPICS, checksum, ingest
+from stream.desk.storage import store
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
 from stream.runtime.reach import admin_client

@@ -6,21 +6,14 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from stream.desk.outputs import Load, MeterStatus, PartitionStatus, parse_day, parse_minute
-from stream.desk.totals import decode, encode
+from stream.desk.storage.outputs import Load, MeterStatus, PartitionStatus, parse_day, parse_minute
+from stream.desk.storage.sums import LoadSums
+from stream.desk.storage.totals import decode, encode
 from stream.model.calendar import day_minutes
 from stream.model.exact import to_micro
 
 # Each hour's kWh and $/MWh, in millionths.
 DayHours = list[tuple[int | None, int | None]]
-
-
-class LoadSums(NamedTuple):
-    micro_kwh: int = 0
-    priced_micro_kwh: int = 0
-    # Millionths of a kWh times millionths of a $/MWh.
-    cost: int = 0
-    unpriced_hours: int = 0
 
 
 class StatusChange(NamedTuple):

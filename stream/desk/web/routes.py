@@ -7,8 +7,8 @@ from typing import Any, get_type_hints
 
 import msgspec
 
-from stream.desk import accounts, attention, bills, book, exports, freshness, hours, load
-from stream.desk.view import Query, View
+from stream.desk.queries import accounts, attention, bills, book, exports, freshness, hours, load
+from stream.desk.queries.view import Query, View
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from stream.desk.outputs import (
+from stream.desk.storage.outputs import (
     Accrual,
     Interval,
     cents,
@@ -58,6 +58,14 @@ class Outlook(NamedTuple):
     period_cents: int = 0
     rest_of_month_wh: int = 0
     rest_of_month_cents: int = 0
+
+
+class LoadSums(NamedTuple):
+    micro_kwh: int = 0
+    priced_micro_kwh: int = 0
+    # Millionths of a kWh times millionths of a $/MWh.
+    cost: int = 0
+    unpriced_hours: int = 0
 
 
 def add_up(rows: Iterable[Sequence[int]]) -> list[int]:

@@ -9,14 +9,13 @@ from typing import IO, Any
 import orjson
 from msgspec import Struct, structs
 
-from stream.desk.accounts import AccountFilter, AccountRow, PeriodQuery, account_rows
-from stream.desk.attention import FIELDS, KindQuery, attention_items
-from stream.desk.hours import Hour, period_hours
-from stream.desk.intake_accruals import decode_accrual
-from stream.desk.load import LoadQuery, zone_load
-from stream.desk.outputs import cents
-from stream.desk.sums import CODES, QUANTITIES, Quantities, month_parts
-from stream.desk.view import Month, Query, View, kwh, money
+from stream.desk.queries.accounts import AccountFilter, AccountRow, PeriodQuery, account_rows
+from stream.desk.queries.attention import FIELDS, KindQuery, attention_items
+from stream.desk.queries.hours import Hour, period_hours
+from stream.desk.queries.load import LoadQuery, zone_load
+from stream.desk.queries.view import Month, Query, View, kwh, money
+from stream.desk.storage.outputs import cents, decode_accrual
+from stream.desk.storage.sums import CODES, QUANTITIES, Quantities, month_parts
 from stream.model.spreadsheet import as_text
 
 Rows = Iterator[Sequence[Any]]

@@ -4,16 +4,11 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import msgspec
-
-from stream.desk.outputs import Accrual, parse_day
-from stream.desk.sums import ACCOUNTS, OUTLOOK, Part, end_minute, month_parts, outlook
-from stream.desk.totals import Changes, decode, encode
+from stream.desk.storage.outputs import Accrual, decode_accrual, parse_day
+from stream.desk.storage.store import CONCERN_BITS
+from stream.desk.storage.sums import ACCOUNTS, OUTLOOK, Part, end_minute, month_parts, outlook
+from stream.desk.storage.totals import Changes, decode, encode
 from stream.model.calendar import day_start
-
-CONCERN_BITS = {"held": 1, "prices": 2, "estimates": 4, "spikes": 8, "warnings": 16}
-
-decode_accrual = msgspec.json.Decoder(Accrual).decode
 
 _SAVE_ACCRUAL = """
 INSERT INTO accruals VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE

@@ -18,13 +18,13 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from stream.desk import store
-from stream.desk.access import Gate
-from stream.desk.exports import spool
-from stream.desk.live import Live
-from stream.desk.openapi import description
-from stream.desk.routes import ROUTES, Route
-from stream.desk.view import NotFoundError, Thresholds, View
+from stream.desk.queries.exports import spool
+from stream.desk.queries.view import NotFoundError, Thresholds, View
+from stream.desk.storage import store
+from stream.desk.web.access import Gate
+from stream.desk.web.live import Live
+from stream.desk.web.openapi import description
+from stream.desk.web.routes import ROUTES, Route
 
 PAGE = Path(__file__).with_name("page")
 QUERY_THREADS = 4

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from stream.desk.store import read_meta
-from stream.desk.view import Query, Time, View, time_or_none
+from stream.desk.queries.view import Query, Time, View, time_or_none
+from stream.desk.storage.store import read_meta
 from stream.model.calendar import NEW_YORK
 
 # Workers report every 5 seconds.

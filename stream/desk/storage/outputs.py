@@ -4,7 +4,7 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, json
 
 from stream.model.calendar import month_of
 
@@ -132,6 +132,9 @@ class MeterStatus(Output):
     waiting: bool
     first_day: str | None = None
     last_day: str | None = None
+
+
+decode_accrual = json.Decoder(Accrual).decode
 
 
 def cents(money: str) -> int:

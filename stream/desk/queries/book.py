@@ -6,12 +6,12 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from stream.desk.attention import AttentionCounts, attention_counts
-from stream.desk.freshness import Freshness, freshness, newest_reading_minute
-from stream.desk.intake_status import LoadSums
-from stream.desk.load import ZoneTotal, weighted_price, zone_sums, zone_total
-from stream.desk.outputs import parse_month
-from stream.desk.sums import (
+from stream.desk.queries.attention import AttentionCounts, attention_counts
+from stream.desk.queries.freshness import Freshness, freshness, newest_reading_minute
+from stream.desk.queries.load import ZoneTotal, weighted_price, zone_sums, zone_total
+from stream.desk.queries.view import Kwh, Money, Month, Query, View, kwh, money
+from stream.desk.storage.outputs import parse_month
+from stream.desk.storage.sums import (
     ACCOUNTS,
     BILLED,
     CHARGES,
@@ -19,12 +19,12 @@ from stream.desk.sums import (
     OUTLOOK,
     QUANTITIES,
     UNBILLED,
+    LoadSums,
     Outlook,
     Quantities,
     add_up,
 )
-from stream.desk.totals import read_totals
-from stream.desk.view import Kwh, Money, Month, Query, View, kwh, money
+from stream.desk.storage.totals import read_totals
 from stream.model.calendar import day_in_month, day_start
 from stream.model.exact import text
 

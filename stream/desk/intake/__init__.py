@@ -1,0 +1,1 @@
+"""From the workers' outputs into the database."""

@@ -1,0 +1,1 @@
+"""What the database holds: its tables, the outputs' fields, and the sums kept of them."""
