@@ -1,6 +1,6 @@
 """The Faust agents and timers. They only carry messages and the time to the ledger."""
 
-from agents import accounts, closing, prices, readings, totals
+from agents import accounts, closing, partial_days, prices, readings, totals
 from agents.guard import Guard
 from stream.ledger.partition import Ledger
 from stream.model.output import Store
@@ -18,5 +18,5 @@ def install(worker: Worker[Ledger]) -> None:
         return ledger
 
     worker.open_ledger = open_ledger
-    for module in (readings, accounts, prices, closing, totals):
+    for module in (readings, accounts, prices, closing, partial_days, totals):
         module.install(worker, guard)

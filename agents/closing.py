@@ -5,6 +5,7 @@ import time
 
 from agents.guard import Guard
 from stream.ledger.partition import Ledger
+from stream.ledger.periods.upkeep import Upkeep
 from stream.runtime import metrics
 from stream.runtime.worker import Worker
 
@@ -59,7 +60,7 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
                     await asyncio.sleep(REST_S)
                     continue
                 started_s = time.monotonic()
-                guard.step(lane, size)
+                guard.step(lane, size, Upkeep.step)
                 took_s = max(time.monotonic() - started_s, REST_S)
                 is_live = any(one.is_live for one in worker.lanes)
                 growth = min((LIVE_STEP_S if is_live else STEP_S) / took_s, 2)

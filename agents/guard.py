@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from stream.ledger import inbox
 from stream.ledger.partition import Ledger
+from stream.ledger.periods.upkeep import Upkeep
 from stream.model.errors import FatalError
 from stream.model.output import Message, Refused
 from stream.runtime import metrics
@@ -57,11 +58,11 @@ class Guard:
                 for part in inbox.singly(message) if topic == "inbox" else [message]:
                     self._apply_alone(lane, topic, part)
 
-    def step(self, lane: Lane[Ledger], most: int) -> None:
+    def step(self, lane: Lane[Ledger], most: int, work: Callable[[Upkeep, int], None]) -> None:
         """Do some of the lane's upkeep."""
         try:
             with lane.working() as ledger:
-                ledger.upkeep.step(most)
+                work(ledger.upkeep, most)
         except Exception as error:
             accounts = lane.state.upkeep.in_hand
             if not accounts or not _reopen(lane, error):

@@ -13,6 +13,7 @@ from stream.cli.inputs import FILE, Inputs, file_options
 from stream.cli.options import rule_options
 from stream.cli.output import Printer, format_option, note
 from stream.formats.options import ReadOptions
+from stream.ledger.api import Notice, Reject
 from stream.model.calendar import NEW_YORK
 from stream.model.limits import FIRST_YEAR, LAST_YEAR
 from stream.model.output import IGNORED
@@ -77,9 +78,13 @@ def bill_inputs(
     """Run the ledger, and report what it rejects, passes over or doubts."""
     now = as_of or datetime.now(UTC)
     billing = ledger.bill(inputs, as_of=now, rules=rules, hours_for=hours_for)
-    for reject in billing.rejects:
+    report(inputs, billing.rejects, billing.notices)
+    return billing
+
+
+def report(inputs: Inputs, rejects: list[Reject], notices: list[Notice]) -> None:
+    for reject in rejects:
         inputs.reject(str(reject.origin), reject.reason)
-    for notice in billing.notices:
+    for notice in notices:
         label = IGNORED if notice.kind == IGNORED else "note"
         inputs.say(": ".join(filter(None, (label, notice.origin, notice.text))))
-    return billing

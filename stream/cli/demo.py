@@ -93,7 +93,9 @@ def _next_steps(connection: Connection, period_start: str, address: str) -> str:
     if connection.prefix != "wattledger":
         flags += f" --prefix {connection.prefix}"
     return (
-        f"\nThe feed is now live at {address} until Ctrl-C. In another terminal, try:\n"
+        f"\nThe feed is now live at {address} until Ctrl-C.\n"
+        f"{address}#/peak has a made-up summer, and what its peak hour may cost.\n"
+        "In another terminal, try:\n"
         f"  {program} explain {STAR} {period_start} {flags}\n"
         f"  {program} held {flags}\n"
         f"  {program} accruals --follow {flags}"

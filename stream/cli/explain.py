@@ -10,7 +10,7 @@ import click
 
 from stream.cli import listing, waiting
 from stream.cli.bill import as_of_option, bill_inputs
-from stream.cli.inputs import FILE, Inputs, file_options
+from stream.cli.inputs import Inputs, file_options, from_option
 from stream.cli.options import connection_options, rule_options
 from stream.cli.output import Column, Item, Printer, format_option, note, printable, say
 from stream.explain import published, report
@@ -59,15 +59,7 @@ _CSV_COLUMNS = (
 @click.command()
 @click.argument("name", metavar="ACCOUNT")
 @click.argument("day", metavar="DATE", type=listing.Day())
-@click.argument("more_files", metavar="", nargs=-1, type=FILE)
-@click.option(
-    "--from",
-    "files",
-    metavar="FILE...",
-    multiple=True,
-    type=FILE,
-    help="Bill these files, in place of reading a broker.",
-)
+@from_option("Bill these files, in place of reading a broker.")
 @click.option(
     "--hours/--no-hours", "with_hours", default=True, help="List the hours, as by default."
 )
@@ -80,7 +72,6 @@ def explain(
     name: str,
     day: str,
     files: tuple[Path, ...],
-    more_files: tuple[Path, ...],
     with_hours: bool,
     as_of: datetime | None,
     output_format: str,
@@ -91,13 +82,13 @@ def explain(
     """Show the arithmetic of the bill whose period holds DATE, line by line and hour by hour."""
     status = 0
     if files:
-        inputs = Inputs(files + more_files, read_options)
+        inputs = Inputs(files, read_options)
         billing = bill_inputs(inputs, as_of, rules, hours_for=name)
         status = inputs.finish()
         record = published.holding(billing.records, name, day)
         record = record or _refuse(billing.accruals, name, day)
         hours = hours_of(record, billing.hours, billing.market)
-    elif connection and not more_files:
+    elif connection:
         record, hours = asyncio.run(_from_broker(connection, name, day))
     else:
         raise FatalError("give --from FILE... or --broker HOST:PORT")

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from stream.cli.options import Command
+from stream.cli.options import Command, Decorator
 from stream.cli.output import printable
 from stream.formats.checker import Checker
 from stream.formats.findings import MAX_LISTED, Findings
@@ -96,6 +96,25 @@ def file_options(command: Command) -> Command:
     return functools.reduce(lambda inner, option: option(inner), reversed(_OPTIONS), bundled)
 
 
+def from_option(help_text: str) -> Decorator:
+    """Give a command a `files` argument, from `--from FILE...`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def joined(files: tuple[Path, ...], more_files: tuple[Path, ...], **rest: Any) -> Any:
+            if more_files and not files:
+                raise click.UsageError(f"put --from before {more_files[0]}")
+            return command(files=files + more_files, **rest)
+
+        first = click.option(
+            "--from", "files", metavar="FILE...", multiple=True, type=FILE, help=help_text
+        )
+        # An option takes one value, so the others arrive as arguments.
+        return click.argument("more_files", metavar="", nargs=-1, type=FILE)(first(joined))
+
+    return decorate
+
+
 class Inputs:
     """Iterate once for (origin, payload) pairs. What goes wrong is told on standard error."""
 
@@ -117,6 +136,8 @@ class Inputs:
         self._notes: Counter[str] = Counter()
         self._listed = self._doubts = 0
         self.accepted = self.rejected = self.refused = 0
+        self.unread: list[tuple[str, str]] = []
+        """The origin and cause of each file and listed row that gave no event."""
 
     def __iter__(self) -> Iterator[tuple[str, bytes]]:
         """Payloads are not validated: pass those that prove bad to `reject`."""
@@ -190,8 +211,10 @@ class Inputs:
     def _report(self, findings: Findings) -> None:
         if findings.refusal:
             self.refused += 1
+            self.unread.append((findings.name, findings.refusal))
             self.say(f"{findings.name}: refused: {findings.refusal}")
         self.rejected += findings.rejected
+        self.unread += findings.rejections[: max(MAX_LISTED - len(self.unread), 0)]
         for origin, reason in findings.rejections:
             self._list(origin, reason)
         self._skipped += findings.skipped

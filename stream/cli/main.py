@@ -24,6 +24,8 @@ COMMANDS = (
     "rates",
     "compare",
     "audit",
+    "nyiso",
+    "peaks",
     "charges",
     "accruals",
     "held",

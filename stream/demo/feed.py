@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from stream.demo import shapes
 from stream.demo.portfolio import UNPRICED_ZONE, Fields, Meter, Portfolio
+from stream.demo.summer import PEAK_HOUR, Summer
 from stream.model import calendar
 from stream.model.calendar import day_of, day_start, day_text, minute_text
 
@@ -20,17 +21,19 @@ class Feed:
 
     def __init__(self, seed: int, book: Portfolio) -> None:
         self._seed, self._book = seed, book
-        first_day = book.dates.first_day
-        self._read_until = {meter: day_start(first_day) for meter in book.meters}
-        self._next_price_day = first_day
-        self._next_month = calendar.month_of(first_day)
+        dates, self._summer = book.dates, Summer(seed, book.dates)
+        self._read_until = {one: day_start(one.first_day or dates.first_day) for one in book.meters}
+        self._next_price_day = dates.oldest_day
+        self._next_month = calendar.month_of(dates.oldest_day)
 
     def opening(self) -> Iterator[Fields]:
-        """Accounts, class profiles and system peaks."""
+        """Accounts, class profiles, system peaks, and what came before the story's month."""
         yield from self._book.rates
         yield from self._book.accounts
-        for year in self._book.dates.capability_years:
-            peak = {"type": "system_peak", "start": f"{year - 1}-07-21T17:00:00-04:00"}
+        dates = self._book.dates
+        for year in (one - 1 for one in dates.capability_years):
+            day = self._summer.peak_day if year == dates.summer else calendar.tag_days(year)[12]
+            peak = {"type": "system_peak", "start": minute_text(day_start(day) + 60 * PEAK_HOUR)}
             yield peak | {"version": 1}
         # An old file comes again, for the notice that it gives.
         yield peak | {"start": peak["start"].replace("T17", "T16")}
@@ -39,16 +42,18 @@ class Feed:
                 kw = [round(peak_kw * shapes.load_factor(shape, day_type, h), 3) for h in range(24)]
                 profile = {"type": "profile", "service_class": name, "day_type": day_type, "kw": kw}
                 yield from (profile | {"month": month} for month in range(1, 13))
+        for day in range(dates.oldest_day, dates.first_day, 30):
+            yield from self.until(day_start(day))
 
     def until(self, minute: int) -> Iterator[Fields]:
         """Everything that has not been sent and is known by `minute`."""
-        yield from self._market(day_of(minute) + 1)
+        yield from self._market(minute)
         for meter in self._book.meters:
             yield from self._report(meter, minute)
 
     def trickle(self, minute: int) -> Iterator[Fields]:
         """Let the meter that is furthest behind report, as a head-end polls one after another."""
-        yield from self._market(day_of(minute) + 1)
+        yield from self._market(minute)
         for meter in sorted(self._book.meters, key=self._read_until.__getitem__):
             step_end = (
                 min(minute, self._read_until[meter] + meter.minutes) if meter.minutes else minute
@@ -57,7 +62,9 @@ class Feed:
                 yield from events
                 return
 
-    def _market(self, last_day: int) -> Iterator[Fields]:
+    def _market(self, minute: int) -> Iterator[Fields]:
+        yield from self._summer.until(minute)
+        last_day = day_of(minute) + 1
         # A month ahead, because an accrual carries the capacity lines of its whole period.
         while self._next_month <= calendar.month_of(last_day) + 1:
             yield from self._monthly_figures(self._next_month)

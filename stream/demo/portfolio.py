@@ -1,7 +1,7 @@
 """The demo's accounts: every rate and program, and one of each kind of trouble."""
 
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -15,6 +15,7 @@ Fields = dict[str, Any]
 
 STAR, GAPPY, UNPRICED_ZONE = "FOUNDRY", "BAKERY", "NORTH"
 STAR_ALLOCATION_KW = 400
+OLD_SITES = 8
 SHOWCASE = {
     STAR: "hourly, ReCharge NY",
     "GLASSWORKS": "hourly, Power for Jobs",
@@ -50,9 +51,20 @@ class Dates:
         return day_start(self.bill_day - 3) + 13 * 60
 
     @property
+    def summer(self) -> int:
+        """The year of the one in progress, or else of the last."""
+        year = date.fromordinal(self.today).year
+        return year if calendar.tag_days(year)[0] < self.today else year - 1
+
+    @property
+    def oldest_day(self) -> int:
+        """A few accounts go back to that summer, so that they have a load in its peak hour."""
+        return min(self.first_day, date(self.summer, 7, 1).toordinal())
+
+    @property
     def capability_years(self) -> range:
-        first = calendar.capability_year(calendar.month_of(self.first_day))
-        return range(first, first + 3)
+        first, last = (calendar.month_of(day) for day in (self.oldest_day, self.today))
+        return range(calendar.capability_year(first), calendar.capability_year(last + 1) + 1)
 
 
 @dataclass(frozen=True)
@@ -75,6 +87,8 @@ class Meter:
     id_field: str = "account"
     twists: tuple[Twist, ...] = ()
     time_of_use: bool = False
+    first_day: int | None = None
+    """Where it is older than the story's month."""
 
 
 @dataclass
@@ -87,7 +101,7 @@ class Portfolio:
     def add(self, meter: Meter, rate: str = "hourly", **terms: Any) -> None:
         first_day = self.dates.first_day
         account = {"type": "account", "account": meter.name, "rate": rate}
-        account |= {"start": day_text(first_day)}
+        account |= {"start": day_text(meter.first_day or first_day)}
         usual: Fields = {"cycle_day": date.fromordinal(first_day).day}
         usual["service_class"] = "SC1" if rate == "profile" else "SC8"
         if rate not in ("profile", "retail"):
@@ -117,8 +131,12 @@ def made_up(seed: int, dates: Dates) -> Portfolio:
         meter = Meter(f"SITE-{number:02}", shape, rng.randrange(250, 1800), rng.choice((5, 5, 15)))
         terms: Fields = {"cycle_day": rng.randint(1, 28)} if number % 2 else {}
         terms |= rng.choice(({}, {}, {"zone": "WEST"}, {"zone": "HUD VL", "locality": "G-J"}))
+        if number <= OLD_SITES:
+            meter = replace(meter, minutes=15, first_day=dates.oldest_day)
         if number % 3 == 0:
-            terms["nypa"] = book.nypa(round(meter.peak_kw * rng.uniform(0.2, 0.5)))
+            from_day = (meter.first_day or dates.first_day) - dates.first_day
+            allocation_kw = round(meter.peak_kw * rng.uniform(0.2, 0.5))
+            terms["nypa"] = book.nypa(allocation_kw, from_day=from_day)
         book.add(meter, **terms)
     return book
 

@@ -4,7 +4,9 @@ import asyncio
 import os
 import pickle
 import signal
+import sqlite3
 import sys
+import tempfile
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass, field
@@ -42,15 +44,44 @@ async def serve(connection: Connection, settings: Settings, say: Callable[[str],
         store.prepare(path, cluster, connection.prefix, rebuild=settings.rebuild)
         with closing(store.open_writer(path)) as db:
             store.write_meta(db, state="starting", behind=None)
-        stopped = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+        stopped = _stop_signal()
         async with _listening(path, settings) as url, _feed(connection, path, lock) as failure:
             say(url)
             stopping = asyncio.create_task(stopped.wait())
             await asyncio.wait([failure, stopping], return_when=asyncio.FIRST_COMPLETED)
             if not stopped.is_set():
                 raise FatalError(failure.result())
+
+
+def serve_files(
+    fill: Callable[[sqlite3.Connection], None], settings: Settings, say: Callable[[str], None]
+) -> None:
+    """As `serve`, from a temporary database that `fill` writes once."""
+
+    async def listen(path: Path) -> None:
+        stopped = _stop_signal()
+        async with _listening(path, settings) as url:
+            say(url)
+            await stopped.wait()
+
+    check_token(settings.host, settings.token)
+    # So that the folder is removed, however early the signal comes.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with tempfile.TemporaryDirectory(prefix="wattledger-desk-") as folder:
+        store.prepare(path := Path(folder) / store.FILE_NAME, "", "")
+        try:
+            with closing(store.open_writer(path)) as db:
+                fill(db)
+        except sqlite3.DatabaseError as error:
+            raise FatalError(f"cannot keep working files in {folder}: {error}") from None
+        asyncio.run(listen(path))
+
+
+def _stop_signal() -> asyncio.Event:
+    stopped = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    return stopped
 
 
 @asynccontextmanager

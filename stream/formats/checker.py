@@ -69,7 +69,7 @@ class Checker:
                     break
 
     def _question(self, origin: str, event: Event) -> None:
-        if doubted := "; ".join(doubts(event)):
+        for _, doubted in doubts(event):
             self._note(origin, doubted)
         if isinstance(event, Account) and (event.meters or event.account in self._metered_terms):
             sets = self._metered_terms.setdefault(event.account, {})

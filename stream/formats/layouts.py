@@ -11,7 +11,7 @@ from stream.formats.meter_tables.usage_rows import is_usage_table, read_usage
 from stream.formats.meter_tables.values import number_columns, value_columns
 from stream.formats.options import ReadOptions
 from stream.formats.parts import Stage, UnknownFormat
-from stream.formats.reference_tables import accounts, contracts, market
+from stream.formats.reference_tables import accounts, contracts, market, system_load
 from stream.formats.reference_tables.price_layouts import is_price_table
 from stream.formats.reference_tables.prices import read_prices
 from stream.formats.tables.days import is_day_table
@@ -62,6 +62,8 @@ _BY_TITLES = (
     _titled("class profiles", market.is_profiles, market.read_profiles),
     _titled("forward quotes", market.is_forward_quotes, market.read_forward_quotes),
     _titled("system peaks", market.is_system_peaks, market.read_system_peaks),
+    Layout("NYISO's load forecast", system_load.is_forecast, system_load.read_forecast),
+    Layout("NYISO's actual load", system_load.is_actual_load, system_load.read_actual_load),
     _titled("series", contracts.is_series, contracts.read_series),
 )
 _BILLS = _titled("bills", contracts.is_bills, contracts.read_bills)

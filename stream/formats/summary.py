@@ -48,6 +48,7 @@ class Summary:
             return
         else:
             kind = type(event).__name__.removesuffix("Edition")
+            kind = "LoadForecast" if getattr(event, "issued_day", None) else kind
             self.other_events[re.sub(r"\B([A-Z])", r"_\1", kind).lower()] += 1
             return
         for index, value in enumerate(values):

@@ -1,6 +1,6 @@
 """The ledger with no broker: `bill` for a whole input, and `Books` to follow it step by step."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
@@ -51,6 +51,9 @@ class Output:
     status: list[Record]
     rejects: list[Reject]
     notices: list[Notice] = field(default_factory=list)
+    partial_days: list[Record] = field(default_factory=list)
+    peaks: list[Record] = field(default_factory=list)
+    alerts: list[Record] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,13 @@ class Billing:
     hours: list[Record]
     market: Market
     notices: list[Notice] = field(default_factory=list)
+
+
+class Published(NamedTuple):
+    records: dict[str, list[Pair]]
+    """Keys and JSON, by topic."""
+    rejects: list[Reject]
+    notices: list[Notice]
 
 
 class Books:
@@ -105,11 +115,11 @@ class Books:
         notices += _last_notices(self._ledger)
         changes = self._ledger.drain()
         self.store.write(changes.rows)
-        topics = (changes.accruals, changes.charges, changes.hours, changes.status)
-        accruals, charges, hours, status = (
-            [orjson.loads(value) for _, value in pairs] for pairs in topics
-        )
-        return Output(accruals, charges, hours, status, rejects, notices)
+        records = {
+            topic.replace("-", "_"): [orjson.loads(value) for _, value in pairs]
+            for topic, pairs in changes.printed().items()
+        }
+        return Output(**records, rejects=rejects, notices=notices)
 
 
 def bill(
@@ -123,8 +133,7 @@ def bill(
 
     `hours_for` names the account whose hourly detail is wanted.
     """
-    rules = replace(rules, quiet_minutes=0, correction_months=None, max_parked_readings=None)
-    ledger, now_s = Ledger(MemoryStore(), rules, live=False), _seconds(as_of)
+    ledger, now_s = Ledger(MemoryStore(), _for_files(rules), live=False), _seconds(as_of)
     ledger.portfolio.hours_for = hours_for
     ledger.set_time(now_s, now_s)
     rejects, notices = _apply(ledger, events, 0)
@@ -141,6 +150,29 @@ def bill(
     records.sort(key=lambda record: (record["account"], record["period_start"]))
     hours, market = _latest(changes.hours), ledger.portfolio.market
     return Billing(records, held, accruals, rejects, hours, market, notices)
+
+
+def replay(events: Iterable[Input], as_of: datetime, rules: Rules) -> Iterator[Published]:
+    """As `bill`, but giving all that a worker would publish, a part at a time."""
+    store, remaining, count = MemoryStore(), iter(events), 0
+    ledger = Ledger(store, _for_files(rules))
+    ledger.set_time(_seconds(as_of), _seconds(as_of))
+
+    def drained(rejects: list[Reject], notices: list[Notice]) -> Published:
+        store.write((changes := ledger.drain()).rows)
+        return Published(changes.printed(), rejects, notices)
+
+    while batch := list(islice(remaining, _EVENTS_A_BATCH)):
+        yield drained(*_apply(ledger, batch, count))
+        count += len(batch)
+    ledger.upkeep.stop_settling()
+    ledger.upkeep.finish()
+    ledger.report(lag=0)
+    yield drained([], _last_notices(ledger))
+
+
+def _for_files(rules: Rules) -> Rules:
+    return replace(rules, quiet_minutes=0, correction_months=None, max_parked_readings=None)
 
 
 def _seconds(when: datetime) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stream.ledger import inbox
+from stream.ledger.market.peak_watch import PeakWatch
 from stream.ledger.metering.meters import Homes, Meters
 from stream.ledger.periods import intake, totals
 from stream.ledger.periods.portfolio import Portfolio
@@ -35,6 +36,7 @@ class Ledger:
         )
         self._all_days = (portfolio.days, self._meters.days, portfolio.registers.days)
         self._stored_header = rows.encode(portfolio.header)
+        self._peak_watch = PeakWatch(portfolio.market, portfolio.header)
         self.upkeep = Upkeep(portfolio)
         self.accrued: dict[str, None] | None = None
         """If someone sets this, it collects the accounts whose accruals are taken."""
@@ -91,6 +93,8 @@ class Ledger:
         reports.clear()
         changes.notices, portfolio.notices.given = portfolio.notices.given, []
         changes.status += portfolio.loads.save(self._partition)
+        if not self._partition:
+            self._peak_watch.publish(portfolio.now_s, changes)
         return changes
 
     def drain(self) -> Changes:

@@ -37,7 +37,7 @@ from stream.model.events import (
     Withdrawal,
 )
 from stream.model.limits import MAX_FUTURE_HOURS
-from stream.model.output import IGNORED, UNIT, WINDOW, Message, Noticed
+from stream.model.output import IGNORED, WINDOW, Message, Noticed
 from stream.model.passed_over import PassedOver
 
 
@@ -129,8 +129,8 @@ class Router:
             self._question(place, event)
 
     def _question(self, place: int, event: OtherEvent) -> None:
-        if doubted := "; ".join(doubts(event)):
-            self._give_notice(place, UNIT, doubted, getattr(event, "account", None))
+        for kind, doubted in doubts(event):
+            self._give_notice(place, kind, doubted, getattr(event, "account", None))
 
     def _follows_own_readings(
         self, event: Account | Usage | Close | Withdrawal, place: int

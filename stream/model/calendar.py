@@ -64,6 +64,13 @@ def is_nerc_holiday(day: int) -> bool:
 
 
 @cache
+def tag_days(year: int) -> tuple[int, ...]:
+    """Those that can set capacity tags: the weekdays of July and August, but for the holiday."""
+    days = range(date(year, 7, 1).toordinal(), date(year, 9, 1).toordinal())
+    return tuple(day for day in days if day_type(day) == "weekday" and not is_nerc_holiday(day))
+
+
+@cache
 def month_of(day: int) -> int:
     when = date.fromordinal(day)
     return when.year * 12 + when.month - 1

@@ -25,6 +25,8 @@ _TYPES: dict[str, tuple[str | None, Callable[[Fields], Event]]] = {
     "adders": ("prices", decode_market.adders),
     "profile": ("prices", decode_market.profile),
     "system_peak": ("prices", decode_market.system_peak),
+    "system_load": ("prices", decode_market.system_load),
+    "load_forecast": ("prices", decode_market.load_forecast),
     "rate": ("prices", decode_rate.rate),
     "series": ("prices", decode_rate.series),
 }

@@ -3,11 +3,26 @@
 import re
 
 from stream.model import fields as check
-from stream.model.calendar import DAY_TYPES
+from stream.model.calendar import DAY_TYPES, day_start
 from stream.model.errors import EventError
-from stream.model.events import DAY_AHEAD, FORWARD, Adders, Capacity, Price, Profile, SystemPeak
+from stream.model.events import (
+    DAY_AHEAD,
+    FORWARD,
+    Adders,
+    Capacity,
+    Price,
+    Profile,
+    SystemLoad,
+    SystemPeak,
+)
 from stream.model.fields import Fields
-from stream.model.limits import MAX_ACCOUNT_ENTRIES, MAX_AVERAGE_KW, MAX_USD_PER_MWH
+from stream.model.limits import (
+    MAX_ACCOUNT_ENTRIES,
+    MAX_AVERAGE_KW,
+    MAX_FORECAST_DAYS,
+    MAX_SYSTEM_MW,
+    MAX_USD_PER_MWH,
+)
 
 MAX_USD_PER_KW_MONTH = 1_000
 MAX_USD_PER_KWH = 100
@@ -20,6 +35,7 @@ _CAPACITY = _EVERY | _RESERVES | {"month", "locality", "monthly_price", "spot_pr
 _ADDERS = _EVERY | {"month", "service_class", "usd_per_kwh"}
 _PROFILE = _EVERY | {"service_class", "month", "day_type", "kw"}
 _SYSTEM_PEAK = _EVERY | {"start", "growth_factor"}
+_SYSTEM_LOAD = _EVERY | {"start", "mw"}
 _ADDER_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
 _OTHER_LINES = ("energy", "ucap", "demand_curve_reserve", "additional_ucap")
 
@@ -30,10 +46,7 @@ def price(fields: Fields) -> Price:
     true_up = _usd_per_mwh("true_up", _or(fields, "true_up", 0))
     if true_up and market != FORWARD:
         raise EventError("true_up applies to forward prices only")
-    sent = fields.get("usd_per_mwh", [])
-    hours = check.sequence("usd_per_mwh", sent) if isinstance(sent, list) else [sent]
-    if not hours:
-        raise EventError("usd_per_mwh is missing")
+    hours = _hours(fields, "usd_per_mwh")
     return Price(
         market,
         check.identifier("zone", _or(fields, "zone", "GENESE")),
@@ -111,6 +124,37 @@ def system_peak(fields: Fields) -> SystemPeak:
         check.version(fields),
         check.replace(fields),
     )
+
+
+def system_load(fields: Fields) -> SystemLoad:
+    return _load(check.mapping("system_load", fields, _SYSTEM_LOAD), None)
+
+
+def load_forecast(fields: Fields) -> SystemLoad:
+    check.mapping("load_forecast", fields, _SYSTEM_LOAD | {"issued"})
+    load = _load(fields, issued_day := check.day("issued", fields.get("issued")))
+    first, end = day_start(issued_day + 1), day_start(issued_day + 1 + MAX_FORECAST_DAYS)
+    if not first <= load.start_minute <= end - 60 * len(load.micro_mw):
+        raise EventError(f"a forecast is of the {MAX_FORECAST_DAYS} days after it is issued")
+    return load
+
+
+def _load(fields: Fields, issued_day: int | None) -> SystemLoad:
+    hours = _hours(fields, "mw")
+    return SystemLoad(
+        check.minute("start", fields.get("start"), 60),
+        [None if hour is None else check.number("mw", hour, 0, MAX_SYSTEM_MW) for hour in hours],
+        issued_day,
+        check.version(fields),
+        check.replace(fields),
+    )
+
+
+def _hours(fields: Fields, name: str) -> list[object]:
+    sent = fields.get(name, [])
+    if hours := check.sequence(name, sent) if isinstance(sent, list) else [sent]:
+        return hours
+    raise EventError(f"{name} is missing")
 
 
 def _or(fields: Fields, name: str, default: object) -> object:

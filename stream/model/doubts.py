@@ -1,10 +1,11 @@
-"""Figures that are within the limits, and yet almost surely in the wrong unit."""
+"""Figures that are within the limits, and yet almost surely mistaken."""
 
 from collections.abc import Iterator, Sequence
 
-from stream.model.calendar import minute_text
+from stream.model.calendar import day_of, local_time, minute_text, tag_days
 from stream.model.events import Account, Adders, Capacity, Event, Price, SystemPeak
 from stream.model.exact import MICRO, short_text
+from stream.model.output import PEAK_HOUR, UNIT
 
 # Each lies far from any real figure, and from the same figure in the mistaken unit.
 MOST_MICRO_LOSS_FACTOR = 250_000
@@ -14,9 +15,26 @@ MOST_MICRO_USD_PER_KW_MONTH = 100 * MICRO
 MOST_MICRO_RESERVE = 500_000
 LEAST_MICRO_GROWTH = 500_000
 HOURS_OF_SHORTEST_DAY = 23
+FIRST_YEAR_OF_TAG_DAYS = 2021
 
 
-def doubts(event: Event) -> Iterator[str]:
+def doubts(event: Event) -> Iterator[tuple[str, str]]:
+    """Each is a notice's kind and text."""
+    if units := "; ".join(_wrong_units(event)):
+        yield UNIT, units
+    if isinstance(event, SystemPeak):
+        minute, year = event.start_minute, local_time(event.start_minute).year
+        if year >= FIRST_YEAR_OF_TAG_DAYS and day_of(minute) not in tag_days(year):
+            yield (
+                PEAK_HOUR,
+                (
+                    f"system_peak {minute_text(minute)} is not on a working day of July or August; "
+                    "it must be the hour that NYISO names for tags, not just the year's highest"
+                ),
+            )
+
+
+def _wrong_units(event: Event) -> Iterator[str]:
     match event:
         case Account():
             if (loss := event.micro_loss_factor or 0) > MOST_MICRO_LOSS_FACTOR:

@@ -209,9 +209,20 @@ class Series(Struct, frozen=True, gc=False):
     replace: Texts = ()
 
 
+class SystemLoad(Struct, frozen=True, gc=False):
+    """New York's load in consecutive hours: as it was, or as forecast on `issued_day`."""
+
+    start_minute: int
+    micro_mw: list[int | None]
+    issued_day: int | None = None
+    version: int = 0
+    replace: Texts = ()
+
+
 MeterEvent = Reading | Register | Usage | Close
 MarketFigure = Capacity | Adders | Profile | SystemPeak | RateEdition
-MarketEvent = Price | Series | MarketFigure
+DatedFigure = Price | Series | SystemLoad
+MarketEvent = DatedFigure | MarketFigure
 Event = MeterEvent | Account | Withdrawal | MarketEvent
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 
 SCHEMA = 1
 IGNORED, WINDOW, REVISED, UNIT, SHARED_METER = "ignored", "window", "revised", "unit", "meter"
-NOTICE_KINDS = (IGNORED, WINDOW, REVISED, UNIT, SHARED_METER)
+PEAK_HOUR = "peak_hour"
+NOTICE_KINDS = (IGNORED, WINDOW, REVISED, UNIT, SHARED_METER, PEAK_HOUR)
 
 Message = tuple[int, bytes | None, bytes]
 """Offset, key and value."""
@@ -56,6 +57,9 @@ class Changes:
     charges: list[Pair] = field(default_factory=list)
     hours: list[Pair] = field(default_factory=list)
     status: list[Pair] = field(default_factory=list)
+    partial_days: list[Pair] = field(default_factory=list)
+    peaks: list[Pair] = field(default_factory=list)
+    alerts: list[Pair] = field(default_factory=list)
     rejects: list[Refused] = field(default_factory=list)
     notices: list[Noticed] = field(default_factory=list)
     inbox: dict[int, list[Pair]] = field(default_factory=dict)
@@ -63,6 +67,18 @@ class Changes:
     def forward(self, partition: int, key: bytes, value: bytes) -> None:
         self.inbox.setdefault(partition, []).append((key, value))
 
+    def printed(self) -> dict[str, list[Pair]]:
+        """The records that are ready to send, by topic."""
+        return {
+            "charges": self.charges,
+            "hours": self.hours,
+            "status": self.status,
+            "partial-days": self.partial_days,
+            "peaks": self.peaks,
+            "alerts": self.alerts,
+            "accruals": self.accruals,
+        }
+
     def __len__(self) -> int:
-        records = (self.accruals, self.charges, self.hours, self.status, *self.inbox.values())
+        records = (*self.printed().values(), *self.inbox.values())
         return len(self.rows) + len(self.rejects) + len(self.notices) + sum(map(len, records))

@@ -22,7 +22,7 @@ from stream.runtime.reach import admin_client, probe
 from stream.runtime.refusals import SEE_ACLS, described, raise_if_refused
 from stream.runtime.rights import OPERATIONS, ROLES
 from stream.runtime.topic_settings import flaws, read_configs, too_few_replicas, unseen
-from stream.runtime.topic_shapes import CHANGELOG
+from stream.runtime.topic_shapes import CHANGELOG, OF_ONE_PARTITION
 from stream.runtime.topics import DEFAULT_PARTITIONS, create_topic
 
 OK, WARN, FAIL = "ok", "warn", "FAIL"
@@ -210,7 +210,9 @@ class _Checks:
         try:
             await reader.start()
             counts = (
-                one.partitions for name, one in self._layout.topics.items() if name != "prices"
+                one.partitions
+                for name, one in self._layout.topics.items()
+                if name not in OF_ONE_PARTITION
             )
             for some in await asyncio.gather(
                 *(self._resume(reader, n) for n in range(min(counts)))

@@ -117,12 +117,9 @@ class Committer:
         own, connection = self.partition, self.connection
         records: dict[tuple[str, int], Sequence[Row]] = {
             (CHANGELOG, own): changes.rows,
-            ("charges", own): changes.charges,
-            ("hours", own): changes.hours,
-            ("status", own): changes.status,
+            **{(name, own): some for name, some in changes.printed().items()},
             ("rejects", own): [reject_record(connection, one) for one in changes.rejects],
             ("notices", own): [notice_record(connection, one) for one in changes.notices],
-            ("accruals", own): changes.accruals,
             **{("inbox", partition): some for partition, some in changes.inbox.items()},
         }
         batches = {}

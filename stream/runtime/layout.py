@@ -10,7 +10,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
 from stream.runtime.protocol import MetadataWithIds
-from stream.runtime.topic_shapes import CHANGELOG, SENT_TO, SHAPES, partitions_of
+from stream.runtime.topic_shapes import CHANGELOG, OF_ONE_PARTITION, SENT_TO, SHAPES, partitions_of
 
 NEW_BOOK = "move to a new --prefix (docs/kafka.md)"
 
@@ -44,7 +44,9 @@ class Layout(NamedTuple):
         """The book's count, as far as its topics show it."""
         if CHANGELOG in self.topics:
             return self.topics[CHANGELOG].partitions
-        counts = Counter(one.partitions for name, one in self.topics.items() if name != "prices")
+        counts = Counter(
+            one.partitions for name, one in self.topics.items() if name not in OF_ONE_PARTITION
+        )
         return counts.most_common(1)[0][0] if counts else None
 
     def check_counts(self, connection: Connection, partitions: int) -> None:

@@ -9,6 +9,7 @@ TOMBSTONE_RETENTION_MS = 14 * DAY_MS
 MAX_OUTPUT_BYTES = 8 << 20
 CHANGELOG = "ledger-changelog"
 SENT_TO = ("readings", "accounts", "prices")
+OF_ONE_PARTITION = ("prices", "peaks", "alerts")
 
 
 class Setting(NamedTuple):
@@ -73,6 +74,15 @@ SHAPES: dict[str, tuple[Setting, ...]] = {
     "accruals": (*_COMPACT, _SEGMENTS),
     "hours": (*_COMPACT, _SEGMENTS),
     "status": (*_COMPACT, _SMALL_SEGMENTS),
+    # Each day is replaced by one of `hours`, so old ones may go.
+    "partial-days": (
+        Setting("cleanup.policy", "compact,delete"),
+        Setting("retention.ms", str(45 * DAY_MS)),
+        *_COMPACT[2:],
+        _SEGMENTS,
+    ),
+    "peaks": (*_COMPACT, _SMALL_SEGMENTS),
+    "alerts": _kept(None, needed=False),
     "charges": (*_kept(None, needed=True), _ROOMY),
     "rejects": (*_kept(None, needed=False), _ROOMY),
     "notices": _kept(None, needed=False),
@@ -82,7 +92,7 @@ SHAPES: dict[str, tuple[Setting, ...]] = {
 
 
 def partitions_of(name: str, partitions: int) -> int:
-    return 1 if name == "prices" else partitions
+    return 1 if name in OF_ONE_PARTITION else partitions
 
 
 def durability(replication: int) -> tuple[Setting, ...]:

@@ -15,19 +15,32 @@ import pytest
 from stream.demo import portfolio
 from stream.demo.children import Children
 from stream.demo.feed import Feed
-from stream.ledger import bill
+from stream.ledger import Books, bill
 from stream.model.calendar import day_start, local_time
 from stream.model.errors import FatalError
+from tests.desk.rig import Desk
 from tests.ledger.events import kinds
 from tests.support import Process, free_port, run_cli, wait_until
 from tests.support.commands import WATTLEDGER
 
 
-@pytest.mark.parametrize("today", ["2027-03-04", "2027-04-04", "2027-05-10", "2028-11-06"])
-def test_the_story_holds_whatever_the_date(today):
+@pytest.mark.parametrize(
+    "today",
+    [
+        "2027-03-04",
+        "2027-04-04",
+        "2027-05-10",
+        "2027-07-01",
+        "2027-07-02",
+        "2027-08-20",
+        "2028-11-06",
+    ],
+)
+def test_the_story_holds_whatever_the_date(today, tmp_path):
     dates = portfolio.Dates.ending(date.fromisoformat(today).toordinal())
     feed, now = Feed(1, portfolio.made_up(1, dates)), day_start(dates.today) + 30
-    billing = bill([*feed.opening(), *feed.until(now)], as_of=local_time(now))
+    events = [*feed.opening(), *feed.until(now)]
+    billing = bill(events, as_of=local_time(now))
     assert billing.rejects == []
     assert set(portfolio.SHOWCASE) <= {record["account"] for record in billing.records}
     assert {record["rate"] for record in billing.records} == {
@@ -41,6 +54,11 @@ def test_the_story_holds_whatever_the_date(today):
     assert stuck == {"LAUNDRY", "SAWMILL", "M-999"}
     spiky = {one["account"] for one in billing.accruals if "spike" in kinds(one["warnings"])}
     assert spiky == {"HOSPITAL"}
+    assert [one.kind for one in billing.notices] == ["ignored"]
+    with Desk(tmp_path) as desk:
+        desk.take(Books(local_time(now)).send(*events))
+        assert any(one["alert"] for one in desk.get("/api/peak")["summer"]["outlooks"])
+        assert desk.get("/api/peak/accounts")["totals"]["with_change"] >= portfolio.OLD_SITES
 
 
 def processes_that_name(folder):
@@ -68,6 +86,7 @@ def test_the_demo_tells_its_story_stays_live_and_leaves_nothing(tmp_path):
                 return [row["kwh"] for row in get("/api/accounts")["accounts"]]
 
             wait_until(lambda: all(get("/api/attention").values()), lambda: get("/api/attention"))
+            wait_until(lambda: get("/api/peak/accounts")["totals"]["next_usd"], "the peak's cost")
             for _ in range(2):
                 before = accrued_kwh()
                 wait_until(lambda before=before: accrued_kwh() != before, "a live reading")

@@ -29,14 +29,16 @@ def account_path(account, rest):
 
 
 def key_of(topic, item):
-    if topic == "status":
-        fields = {"load": ("partition", "zone", "day"), "partition": ("partition",)}
-        parts = ("kind", *fields.get(item["kind"], ("meter",)))
-    else:
-        parts = {"accruals": ("account", "period_start"), "hours": ("account", "day")}.get(
-            topic, ()
-        )
-    return "/".join(str(item[part]) for part in parts).encode()
+    by_day = ("account", "day")
+    fields = {"accruals": ("account", "period_start"), "hours": by_day, "partial-days": by_day}
+    if topic in ("status", "peaks"):
+        names = {
+            "load": ("partition", "zone", "day"),
+            "summer": ("year",),
+            "capacity": ("locality",),
+        }
+        fields[topic] = ("kind", *names.get(item["kind"], (item["kind"],)))
+    return "/".join(str(item[part]) for part in fields.get(topic, ())).encode()
 
 
 class Client:
@@ -75,6 +77,16 @@ class Dashboard(Client, Process):
             return self.ask(self._ready_path).status == 200
         except OSError:
             return False
+
+
+class FileDashboard(Client, Process):
+    def __init__(self, folder, *arguments):
+        self.port = free_port()
+        command = [*WATTLEDGER, "dashboard", "--port", self.port, "--from", *arguments]
+        super().__init__(command, Path(folder) / "dashboard.log", {"TMPDIR": str(folder)})
+
+    def ready(self):
+        return "Dashboard:" in self.log
 
 
 class Desk(Client):
@@ -117,8 +129,8 @@ class Desk(Client):
 
     def take(self, output):
         """Everything in one Output of Books."""
-        topics = ("accruals", "charges", "hours", "status")
-        self.publish(**{topic: getattr(output, topic) for topic in topics})
+        topics = ("accruals", "charges", "hours", "status", "partial-days", "peaks")
+        self.publish(**{topic: getattr(output, topic.replace("-", "_")) for topic in topics})
 
     def publish(self, **topics):
         """One batch. An item is a dict, or a (key, bytes or None) pair."""

@@ -12,6 +12,7 @@ from openapi_spec_validator import validate
 from stream.desk.web import live
 from tests.desk.made_up import MARKET, NOVEMBER_HOURS, account, books, nypa, prices, readings
 from tests.desk.rig import Desk
+from tests.ledger.market.summers import load
 from tests.support import run_cli
 
 TOKEN = "correct horse battery"
@@ -20,7 +21,8 @@ TOKEN = "correct horse battery"
 def test_every_route_answers_as_described(desk):
     ledger = books("2017-12-03")
     desk.take(ledger.send(*MARKET, account(**nypa(9)), readings("A", [50] * (NOVEMBER_HOURS + 30))))
-    desk.take(ledger.send(prices([1], version=1)))
+    peak = {"type": "system_peak", "start": "2017-11-01T16:00:00-04:00"}
+    desk.take(ledger.send(prices([1], version=1), peak, load("2017-07-19", 29_000)))
     description = desk.get("/api/openapi.json")
     validate(description)
     values = {"id": "A", "period_start": "2017-11-01", "kind": "held"}

@@ -140,3 +140,28 @@ def test_signing_in_and_the_theme_last_through_a_reload(tmp_path, page):
         desk.take(books().send(account(), readings("A", [100])))
         expect(page.locator("[data-figure=energy]")).to_have_text("0.100")
         expect(page.locator("html")).to_have_css("color-scheme", "dark")
+
+
+def test_an_accounts_chart_has_todays_readings(desk, ledger, page):
+    desk.take(ledger.send(readings("alpha", [30, 30, 30, 30, 5], "2017-12-02", minutes=15)))
+    page.goto(desk.url + "#/account?id=alpha")
+    chart = page.locator("[data-chart=load]")
+    expect(chart.locator(".bars .point")).to_have_count(48)
+    whole, partial = chart.evaluate("({data}) => data.slice(0, 2).map(({y}) => y.slice(23, 27))")
+    assert (whole, partial) == ([100, 120, None, None], [None, None, 5, None])
+
+
+def test_a_bill_prints_as_a_statement_alone(desk, ledger, page):
+    page.goto(desk.url + "#/bill?id=alpha&period=2017-11-01&revision=1")
+    page.evaluate("window.print = () => (window.printed = true); window.printed = false")
+    page.get_by_role("button", name="Print").click()
+    assert page.evaluate("window.printed")
+    expect(page.locator(".statement")).to_be_hidden()
+    page.emulate_media(media="print")
+    expect(page.locator(".statement")).to_be_visible()
+    sheet = page.locator("body").inner_text()
+    assert sheet.startswith("Electricity supply statement") and "Needs attention" not in sheet
+    for words in ("revision 2 replaces", "alpha/2017-11-01/1", "$1,442.00", "$100.00", "$1,542.00"):
+        assert words in sheet
+    page.emulate_media(media="null")
+    assert page.pdf().count(b"/Type /Page\n") == 1

@@ -19,7 +19,7 @@ class Cluster:
         self.now, self._rules = now, Rules(**rules)
         self.stores = [MemoryStore() for _ in range(count)]
         self.charges, self.accruals, self.rejects, self.notices = [], [], [], []
-        self.inboxes = [[] for _ in self.stores]
+        self.inboxes, self.alerts = [[] for _ in self.stores], []
         self.restart()
 
     def homes(self, names):
@@ -62,6 +62,7 @@ class Cluster:
             store.write(changes.rows)
             self.charges += [orjson.loads(value) for _, value in changes.charges]
             self.accruals += [orjson.loads(value) for _, value in changes.accruals]
+            self.alerts += changes.alerts
             self.rejects += changes.rejects
             self.notices += changes.notices
             for number, pairs in changes.inbox.items():

@@ -5,7 +5,7 @@ import sqlite3
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import msgspec
 
@@ -15,10 +15,24 @@ from stream.desk.storage.outputs import Charge, Notice, Output, Reject, cents
 from stream.desk.storage.store import bump, transaction
 from stream.desk.storage.sums import CHARGES, Part
 from stream.desk.storage.totals import Changes, encode
-from stream.runtime.tail import Message
+from stream.ledger.records.shapes import CapacityPrices, Summer
 
-TOPICS = ("accruals", "charges", "hours", "rejects", "status", "notices")
+# Workers of format 1 do not make the later ones, which appear when they are upgraded.
+FIRST_TOPICS = ("accruals", "charges", "hours", "rejects", "status")
+TOPICS = (*FIRST_TOPICS, "notices", "partial-days", "peaks")
 REJECT_EXCERPT_CHARACTERS = 2000
+
+
+class Message(Protocol):
+    @property
+    def key(self) -> bytes | None: ...
+    @property
+    def value(self) -> bytes | None: ...
+    @property
+    def partition(self) -> int: ...
+    @property
+    def offset(self) -> int: ...
+
 
 # The messages of each short topic name and partition, in order.
 Batch = Mapping[tuple[str, int], Sequence[Message]]
@@ -51,7 +65,10 @@ def ingest(db: sqlite3.Connection, batch: Batch) -> None:
     with transaction(db):
         store_accruals(db, read_compacted("accruals", read_accrual), totals)
         store_status(db, read_compacted("status", read_status))
-        _store_hours(db, read_compacted("hours", _read_hours))
+        _store_hours(db, read_compacted("hours", _read_hours), is_whole=True)
+        _store_hours(db, read_compacted("partial-days", _read_hours), is_whole=False)
+        peaks = read_compacted("peaks", _read_peak)
+        db.executemany("INSERT OR REPLACE INTO peaks VALUES (?, ?, ?)", peaks)
         for charge, body in read("charges", _read_charge):
             _store_charge(db, charge, body, totals)
         rejects = read("rejects", _read_reject)
@@ -101,15 +118,27 @@ def _read_hours(key: str, body: bytes | None) -> tuple[str, str, bytes | None]:
     return account, day, body
 
 
-def _store_hours(db: sqlite3.Connection, days: list[tuple[str, str, bytes | None]]) -> None:
+def _store_hours(
+    db: sqlite3.Connection, days: list[tuple[str, str, bytes | None]], *, is_whole: bool
+) -> None:
+    """A whole day is never replaced by part of it, whichever topic is read first."""
     db.executemany(
-        "INSERT INTO hours VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body",
+        f"INSERT INTO hours VALUES (?, ?, ?, {is_whole}) ON CONFLICT DO UPDATE"
+        f" SET body = excluded.body, is_whole = {is_whole} WHERE is_whole <= {is_whole}",
         (day for day in days if day[2] is not None),
     )
     db.executemany(
-        "DELETE FROM hours WHERE account = ? AND day = ?",
+        f"DELETE FROM hours WHERE account = ? AND day = ? AND is_whole = {is_whole}",
         (day[:2] for day in days if day[2] is None),
     )
+
+
+def _read_peak(key: str, body: bytes | None) -> tuple[str, str, bytes] | None:
+    kind, _, name = key.partition("/")
+    if not body or not (shape := {"summer": Summer, "capacity": CapacityPrices}.get(kind)):
+        return None  # A later release may add kinds.
+    msgspec.json.decode(body, type=shape)
+    return kind, name, body
 
 
 def _read_charge(message: Message) -> tuple[Charge, bytes]:

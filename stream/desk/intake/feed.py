@@ -16,7 +16,7 @@ from pathlib import Path
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
-from stream.desk.intake.batch import TOPICS, checksum, ingest
+from stream.desk.intake.batch import FIRST_TOPICS, TOPICS, checksum, ingest
 from stream.desk.storage import store
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
@@ -65,8 +65,7 @@ class Feed:
                 store.check_owner(self._path, meta, cluster, self._connection.prefix)
                 if len(counts) == len(TOPICS):
                     await self._session(counts)
-                elif counts.keys() == set(TOPICS) - {"notices"}:
-                    # Workers of format 1 make no such topic. It appears when they are upgraded.
+                elif counts.keys() >= set(FIRST_TOPICS):
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._session(counts), SURVEY_EVERY_S)
                 else:

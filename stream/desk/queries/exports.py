@@ -13,6 +13,8 @@ from stream.desk.queries.accounts import AccountFilter, AccountRow, PeriodQuery,
 from stream.desk.queries.attention import FIELDS, KindQuery, attention_items
 from stream.desk.queries.hours import Hour, period_hours
 from stream.desk.queries.load import LoadQuery, zone_load
+from stream.desk.queries.peak import SummerQuery, all_tags
+from stream.desk.queries.tags import TagRow
 from stream.desk.queries.view import Month, Query, View, kwh, money
 from stream.desk.storage.outputs import cents, decode_accrual
 from stream.desk.storage.sums import CODES, QUANTITIES, Quantities, month_parts
@@ -22,7 +24,7 @@ Rows = Iterator[Sequence[Any]]
 
 _USERS_TEXT = {
     "text",
-    *("account", "meter", "zone", "reason", "original", "original_base64"),
+    *("account", "meter", "zone", "locality", "reason", "original", "original_base64"),
     *("waiting_for", "warnings"),
 }
 
@@ -74,6 +76,11 @@ def load_csv(view: View, query: LoadQuery) -> Rows:
     load = zone_load(view, query)
     yield ("zone", "start", "kwh", "usd_per_mwh")
     yield from ((load.zone, hour.start, hour.kwh, hour.usd_per_mwh) for hour in load.hours)
+
+
+def tags_csv(view: View, query: SummerQuery) -> Rows:
+    """Every account's load in the summer's peak hour, and what it may cost."""
+    return _table(TagRow, all_tags(view, query).accounts)
 
 
 def attention_csv(view: View, query: KindQuery) -> Rows:

@@ -6,13 +6,15 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from stream.desk.queries.view import Query, Time, View, time_or_none
-from stream.desk.storage.store import read_meta
+from stream.desk.storage.store import FROM_FILES, read_meta
 from stream.model.calendar import NEW_YORK
 
 # Workers report every 5 seconds.
 WORKER_SILENT_S = 30
 
-FeedState = Literal["starting", "waiting_for_topics", "catching_up", "live", "broker_unreachable"]
+FeedState = Literal[
+    "starting", "waiting_for_topics", "catching_up", "live", "broker_unreachable", "files"
+]
 
 
 class Freshness(Struct):
@@ -49,12 +51,14 @@ def freshness(view: View, _: Query) -> Freshness:
     ).fetchone()
     reading_minute = newest_reading_minute(view)
     stale_before_s = view.now_s - view.thresholds.stale_hours * 3600
+    # Files are as old as their owner knows them to be.
+    can_age = meta.get("state") != FROM_FILES
     return Freshness(
         now=datetime.fromtimestamp(int(view.now_s), NEW_YORK).isoformat(),
         newest_reading=time_or_none(reading_minute),
-        readings_stale=reading_minute is None or reading_minute * 60 < stale_before_s,
+        readings_stale=can_age and (reading_minute or 0) * 60 < stale_before_s,
         newest_price=time_or_none(price_minute),
-        prices_stale=price_minute is None or price_minute * 60 < view.now_s,
+        prices_stale=can_age and (price_minute or 0) * 60 < view.now_s,
         worker_lag=lag if reporting == partitions else None,
         partitions=partitions,
         partitions_reporting=reporting,

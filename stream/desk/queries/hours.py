@@ -38,6 +38,7 @@ class Day(Struct):
     balance_usd_so_far: Annotated[
         Money | None, Meta(title="The hourly rate's cost to this day, less NYPA's present share")
     ]
+    is_whole: Annotated[bool, Meta(description="False while it still lacks readings")]
 
 
 class PeriodHours(Struct):
@@ -63,19 +64,20 @@ class _ExactHour(NamedTuple):
 
 
 def period_hours(view: View, query: PeriodQuery) -> PeriodHours:
-    """The published days of a period, by default the newest with readings."""
+    """The days of a period that have readings, by default the newest with readings."""
     accrual = decode_accrual(accrual_body(view, query))
     rows = view.db.execute(
-        "SELECT body FROM hours WHERE account = ? AND day >= ? AND day < ? ORDER BY day",
+        "SELECT body, is_whole FROM hours WHERE account = ? AND day >= ? AND day < ? ORDER BY day",
         (query.id, accrual.period_start, accrual.period_end),
     )
-    days = [(day, _by_hour(day)) for day in (_decode_hours(body) for (body,) in rows)]
+    found = ((_decode_hours(body), bool(is_whole)) for body, is_whole in rows)
+    days = [(day, _by_hour(day), is_whole) for day, is_whole in found if day.blocks or is_whole]
     return PeriodHours(
         query.id,
         accrual.period_start,
         accrual.period_end,
         list(_running(accrual, days)),
-        [_printed(hour) for _, hours in days for hour in hours],
+        [_printed(hour) for _, hours, _ in days for hour in hours],
     )
 
 
@@ -103,13 +105,13 @@ def _by_hour(day: Hours) -> list[_ExactHour]:
     ]
 
 
-def _running(accrual: Accrual, days: list[tuple[Hours, list[_ExactHour]]]) -> Iterator[Day]:
+def _running(accrual: Accrual, days: list[tuple[Hours, list[_ExactHour], bool]]) -> Iterator[Day]:
     nypa = accrual.nypa
     allocation = Fraction(nypa.allocation_kw) if nypa and nypa.allocation_kw else None
     factor = _balance_factor(accrual)
     peak: Fraction | None = None
     accrued = 0
-    for day, hours in days:
+    for day, hours, is_whole in days:
         if day.demand_kw is not None:
             peak = max(peak or Fraction(0), Fraction(day.demand_kw))
         costs = [hour.cost for hour in hours if hour.cost is not None]
@@ -123,6 +125,7 @@ def _running(accrual: Accrual, days: list[tuple[Hours, list[_ExactHour]]]) -> It
             ratio=None if ratio is None else text(ratio, 6),
             usd=cost_text(sum(costs)) if costs else None,
             balance_usd_so_far=text(factor * accrued, 2) if factor is not None and costs else None,
+            is_whole=is_whole,
         )
 
 

@@ -1,7 +1,8 @@
 """What every query is given, and the shapes that several share."""
 
 import sqlite3
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct
@@ -30,6 +31,16 @@ class Thresholds:
     silent_hours: float = 26
 
 
+@dataclass
+class Kept:
+    """An answer that is too dear to work out for each request."""
+
+    subject: object = None
+    value: Any = None
+    until_s: float = 0
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
 @dataclass(frozen=True)
 class View:
     """One snapshot of the database, at one moment."""
@@ -37,6 +48,7 @@ class View:
     db: sqlite3.Connection
     now_s: float
     thresholds: Thresholds
+    kept: Kept
 
     def one(self, query: str, *values: Any) -> Any:
         """The first column of the first row, or None."""

@@ -11,9 +11,10 @@ from typing import IO, Any
 from stream.model.errors import FatalError
 from stream.runtime.topic_shapes import TOMBSTONE_RETENTION_MS
 
-VERSION = 2
 FILE_NAME = "desk.sqlite"
 LOCK_WAIT_S = 5
+FROM_FILES = "files"
+"""The state of a database that was filled once, and follows no broker."""
 REMEDY = "give another --data-dir, or --rebuild to discard it and read Kafka again"
 CONCERN_BITS = {"held": 1, "prices": 2, "estimates": 4, "spikes": 8, "warnings": 16}
 
@@ -64,8 +65,14 @@ UPDATE accruals SET concerns = concerns | 16
     WHERE (account, period_start) IN (
         SELECT account, period_start FROM concerns WHERE kind = 'warnings'
     );
-PRAGMA user_version = 2;
 """
+_ADDED_IN_3 = """
+ALTER TABLE hours ADD COLUMN is_whole INTEGER DEFAULT 1;
+CREATE TABLE peaks (kind TEXT, name TEXT, body BLOB, PRIMARY KEY (kind, name)) WITHOUT ROWID;
+"""
+# What each version adds to the one before.
+_LAYOUTS = (_TABLES, _ADDED_IN_2, _ADDED_IN_3)
+VERSION = len(_LAYOUTS)
 
 
 def lock_folder(folder: Path) -> IO[bytes]:
@@ -99,11 +106,15 @@ def prepare(path: Path, cluster: str, prefix: str, *, rebuild: bool = False) -> 
         for suffix in ("-wal", "-shm", ""):
             path.with_name(path.name + suffix).unlink(missing_ok=True)
         with closing(open_writer(path)) as db:
-            db.executescript(f"BEGIN; {_TABLES} {_ADDED_IN_2}")
+            db.executescript(_upgrade_from(0))
             write_meta(db, cluster=cluster, prefix=prefix)
             db.execute("COMMIT")
     except (sqlite3.DatabaseError, OSError) as error:
         raise FatalError(f"cannot use {path} ({error}): {REMEDY}") from None
+
+
+def _upgrade_from(version: int) -> str:
+    return f"BEGIN; {''.join(_LAYOUTS[version:])} PRAGMA user_version = {VERSION};"
 
 
 def _is_usable(path: Path, cluster: str, prefix: str) -> bool:
@@ -114,8 +125,8 @@ def _is_usable(path: Path, cluster: str, prefix: str) -> bool:
         if not version:
             return False
         check_owner(path, meta := read_meta(db), cluster, prefix)
-        if version == 1:
-            db.executescript(f"BEGIN; {_ADDED_IN_2} COMMIT;")
+        if version < VERSION:
+            db.executescript(f"{_upgrade_from(version)} COMMIT;")
     # After this long Kafka has forgotten deletions that the file never saw.
     away_s = time.time() - meta.get("caught_up_s", time.time())
     return bool(away_s * 1000 < TOMBSTONE_RETENTION_MS)

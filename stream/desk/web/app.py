@@ -19,7 +19,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from stream.desk.queries.exports import spool
-from stream.desk.queries.view import NotFoundError, Thresholds, View
+from stream.desk.queries.view import Kept, NotFoundError, Thresholds, View
 from stream.desk.storage import store
 from stream.desk.web.access import Gate
 from stream.desk.web.live import Live
@@ -53,7 +53,7 @@ class Readers:
         self._path = path
         self._thresholds = thresholds
         self._pool = ThreadPoolExecutor(threads)
-        self._local = threading.local()
+        self._local, self._kept = threading.local(), Kept()
         self._connections: list[sqlite3.Connection] = []
 
     async def run(self, query: Callable[[View], Result]) -> Result:
@@ -64,7 +64,8 @@ class Readers:
             self._local.db = store.open_reader(self._path)
             self._connections.append(self._local.db)
         with store.transaction(self._local.db):
-            return query(View(self._local.db, time.time(), self._thresholds))
+            now_s = store.read_meta(self._local.db).get("as_of_s", time.time())
+            return query(View(self._local.db, now_s, self._thresholds, self._kept))
 
     def close(self) -> None:
         for db in self._connections:
@@ -158,7 +159,9 @@ async def _health(_: web.Request) -> web.Response:
 
 async def _readiness(readers: Readers, _: web.Request) -> web.Response:
     state = (await readers.run(lambda view: store.read_meta(view.db))).get("state", "starting")
-    return web.Response(text=f"{state}\n", status=200 if state == "live" else 503)
+    return web.Response(
+        text=f"{state}\n", status=200 if state in ("live", store.FROM_FILES) else 503
+    )
 
 
 def _page_files() -> dict[str, Path]:

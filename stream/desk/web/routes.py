@@ -7,7 +7,17 @@ from typing import Any, get_type_hints
 
 import msgspec
 
-from stream.desk.queries import accounts, attention, bills, book, exports, freshness, hours, load
+from stream.desk.queries import (
+    accounts,
+    attention,
+    bills,
+    book,
+    exports,
+    freshness,
+    hours,
+    load,
+    peak,
+)
 from stream.desk.queries.view import Query, View
 
 
@@ -45,12 +55,15 @@ ROUTES = (
     Route("/api/accounts/{id}/hours", hours.period_hours),
     Route("/api/accounts/{id}/charges", bills.charges),
     Route("/api/accounts/{id}/charges/{period_start}", bills.bill),
+    Route("/api/peak", peak.peak),
+    Route("/api/peak/accounts", peak.tags),
     Route("/api/attention", attention.attention_counts),
     Route("/api/attention/{kind}", attention.attention_page),
     Route("/api/accounts.csv", exports.accounts_csv),
     Route("/api/charges.csv", exports.charges_csv),
     Route("/api/unbilled.csv", exports.unbilled_csv),
     Route("/api/load.csv", exports.load_csv),
+    Route("/api/peak/accounts.csv", exports.tags_csv),
     Route("/api/attention.csv", exports.attention_csv),
     Route("/api/accounts/{id}/hours.csv", exports.hours_csv),
 )

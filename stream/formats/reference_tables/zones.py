@@ -6,7 +6,7 @@ from stream.formats.findings import Findings, quoted
 from stream.formats.text.cells import identifier, squashed, words
 
 # In the order of their letters, A to K, each with its other spellings.
-_LOAD_ZONES = {
+LOAD_ZONES = {
     "WEST": "",
     "GENESE": "genesee genessee",
     "CENTRL": "central",
@@ -19,9 +19,9 @@ _LOAD_ZONES = {
     "N.Y.C.": "newyorkcity",
     "LONGIL": "longisland",
 }
-_LETTERS = dict(zip("abcdefghijk", _LOAD_ZONES, strict=True))
-_NAMES = {squashed(zone): zone for zone in (*_LOAD_ZONES, "H Q", "NPX", "O H", "PJM")} | {
-    spelling: zone for zone, others in _LOAD_ZONES.items() for spelling in others.split()
+_LETTERS = dict(zip("abcdefghijk", LOAD_ZONES, strict=True))
+_NAMES = {squashed(zone): zone for zone in (*LOAD_ZONES, "H Q", "NPX", "O H", "PJM")} | {
+    spelling: zone for zone, others in LOAD_ZONES.items() for spelling in others.split()
 }
 
 

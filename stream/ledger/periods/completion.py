@@ -198,4 +198,4 @@ def _publish_filled_days(counter: Counter, metered: Intervals, filled: list[Esti
             rank=np.minimum.reduceat(both.rank, firsts),
         )
         demand = counter.demand_micro_kw(metered)[places]
-        publishing.publish_days(counter, places, days_filled, demand)
+        counter.portfolio.out.hours += publishing.printed_days(counter, places, days_filled, demand)

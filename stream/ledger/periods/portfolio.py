@@ -18,7 +18,7 @@ from stream.ledger.periods.sums import CountedDays, Periods
 from stream.ledger.rating.sheets import Sheets
 from stream.ledger.records.printer import dated_key
 from stream.ledger.storage import rows
-from stream.ledger.storage.dated import Holders
+from stream.ledger.storage.dated import DAY_BITS, Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import AccountHead, Basis, Header, History
 from stream.ledger.storage.tables import column
@@ -79,6 +79,9 @@ class Portfolio:
         self.due: dict[int, None] = {}
         self.in_round: dict[int, None] = {}
         self.ready: dict[int, None] = {}
+        self.partial_days: set[int] = set()
+        """Changed since they were last published in part. Each is a slot and a day in one."""
+        self.partial_days_in_round: list[int] = []
         self._customers: dict[int, Customer] = {}
         for names, heads in stored.scan_in_parts(rows.ACCOUNT, AccountHead):
             self._restore(names, heads)
@@ -231,6 +234,9 @@ class Portfolio:
                 self.causes[slot], self.due[slot] = head.due, None
         self.periods.restore(slots, [head.period for head in heads])
         self._fitted(self.periods.last_opened(slots))
+        open_days = self.days.last_opened(slots)
+        keys = slots << DAY_BITS | self.days.day[open_days]
+        self.partial_days.update(keys[(open_days > 0) & ~self.days.published[open_days]].tolist())
         self._customers.clear()
 
     def _note_history(self, customer: Customer) -> None:

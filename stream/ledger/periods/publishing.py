@@ -13,10 +13,11 @@ from stream.ledger.rating.accruals import Progress, accruals
 from stream.ledger.rating.rating import Rating
 from stream.ledger.records import printer
 from stream.ledger.records.shapes import HELD, OPEN, Block, Hours
+from stream.ledger.storage.dated import DAY_BITS
 from stream.model.calendar import day_text, minute_text
 from stream.model.columns import Column, day_starts, lists, objects, run_ends, run_starts
 from stream.model.events import DAY_AHEAD
-from stream.model.output import SCHEMA
+from stream.model.output import SCHEMA, Pair
 from stream.model.ranking import is_estimated
 
 _STATUSES = objects(printer.encode_each([OPEN, HELD]))
@@ -84,19 +85,26 @@ def wanting_hours(counter: Counter, wanted: Column) -> Column:
 
 
 def publish_whole_days(counter: Counter, *, aloud: bool = True) -> None:
-    """Publish the days that are whole, or have been."""
+    """Publish the days that are whole, or have been. The others wait to be shown in part."""
     days, rows = counter.portfolio.days, counter.day_rows
     whole = days.covered_minutes[rows] == day_starts(counter.day + 1) - counter.midnight
-    if len(places := wanting_hours(counter, whole | days.published[rows])):
+    whole |= days.published[rows]
+    if counter.portfolio.live:
+        keys, waiting = counter.slots << DAY_BITS | counter.day, counter.portfolio.partial_days
+        waiting.update(keys[~whole].tolist())
+        waiting.difference_update(keys[whole].tolist())
+    if len(places := wanting_hours(counter, whole)):
         days.dirty[rows[places]] |= ~days.published[rows[places]]
         days.published[rows[places]] = True
         if aloud:
             intervals = days.intervals(rows[places])
             demand = counter.demand_micro_kw(intervals, places)
-            publish_days(counter, places, intervals, demand)
+            counter.portfolio.out.hours += printed_days(counter, places, intervals, demand)
 
 
-def publish_days(counter: Counter, places: Column, intervals: Intervals, demand: Column) -> None:
+def printed_days(
+    counter: Counter, places: Column, intervals: Intervals, demand: Column
+) -> list[Pair]:
     """Some of a counter's days. An interval of rank 0 holds an estimate of ours."""
     portfolio, metered = counter.portfolio, intervals.rank > 0
     quality = metered * (1 + is_estimated(intervals.rank))
@@ -124,7 +132,7 @@ def publish_days(counter: Counter, places: Column, intervals: Intervals, demand:
         printer.demands(demand),
         lists(blocks, np.bincount(intervals.place[firsts], minlength=len(places))),
     )
-    portfolio.out.hours += [
+    return [
         (f"{name}/{day}".encode(), printer.encode(Hours(SCHEMA, name, day, zone, kw, own, prices)))
         for name, (day, zone, prices), kw, own in zip(*columns, strict=True)
     ]

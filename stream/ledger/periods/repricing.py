@@ -4,7 +4,7 @@ import operator
 
 import numpy as np
 
-from stream.ledger.market.market import scope
+from stream.ledger.market.dated_values import scope
 from stream.ledger.periods import publishing, retention
 from stream.ledger.periods.basis import rate_of
 from stream.ledger.periods.counting import Counter, recount_in_parts

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stream.ledger.periods import closing, repricing
+from stream.ledger.periods import closing, partial_days, repricing
 from stream.ledger.periods.empty_periods import publish_empty_periods
 from stream.ledger.periods.portfolio import NEVER_S, SETTLING_S, Portfolio
 from stream.ledger.periods.rescheduling import leave_format_1
@@ -63,6 +63,17 @@ class Upkeep:
                 self.step(ACCOUNTS_A_FINISHING_STEP)
             self.start_round()
             self.finish_round()
+        while self._portfolio.partial_days:
+            self.show_partial_days(ACCOUNTS_A_FINISHING_STEP)
+
+    def show_partial_days(self, most: int) -> None:
+        portfolio = self._portfolio
+        slots, dates = partial_days.take_waiting(portfolio, most)
+        names, unsound = portfolio.accounts.name[slots], self.skipped | self.suspects
+        sound = np.array([name not in unsound for name in names.tolist()], bool)
+        self.in_hand = names[sound].tolist()
+        partial_days.publish(portfolio, slots[sound], dates[sound])
+        self.in_hand = []
 
     def stop_settling(self) -> None:
         """Bring forward the checks that only wait in case more input is coming."""

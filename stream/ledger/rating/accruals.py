@@ -59,6 +59,7 @@ def accruals(rating: Rating, progress: Progress) -> list[bytes]:
         "kwh": (thousandths(rating.micro_kwh), 3),
         "estimated_kwh": (thousandths(periods.estimated_micro_kwh), 3),
         "demand_kw": (thousandths(periods.demand_micro_kw[has_demand]), 3),
+        "loss_factor": (periods.micro_loss_factor[sheets.has_terms[periods.sheet]], 6),
         "amount": (rating.cents, 2),
         "total": (rating.totals()[has_total], 2),
         **{name: (rating.nypa[name], places) for name, places in NYPA_PLACES.items()},
@@ -159,6 +160,8 @@ def _stencil(sheets: Sheets, key: int) -> Stencil:
         else None,
         waiting_for=hole("waiting_for"),
         warnings=hole("warnings"),
+        locality=case.locality if case.rate else None,
+        loss_factor=figure("loss_factor") if case.rate else None,
     )
     return sheets.stencils.setdefault(key, Stencil(record))
 

@@ -75,6 +75,7 @@ class Sheets(Table):
     first_month = column()
     month_count = column()
     tou_count = column()
+    has_terms = column(bool)
     has_capacity_ratio = column(bool)
     is_lineless = column(bool)
     """Its total is known to be nothing, even with no line to show."""
@@ -143,6 +144,7 @@ class Sheets(Table):
             "first_month": months[0][0],
             "month_count": len(months),
             "tou_count": len(periods),
+            "has_terms": bool(case.rate),
             "has_capacity_ratio": bool(case.has_capacity_ratio[-1]),
             "is_lineless": not (waiting_for or (case.tariff.is_users and placed)),
             "first_line": first_line,

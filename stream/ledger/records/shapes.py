@@ -88,6 +88,8 @@ class Accrual(Shape, Generic[Figure, Date]):
     waiting_for: Sequence[str]
     warnings: Sequence[str]
     empty_until: Sequence[Date] | None = None
+    locality: str | None = None
+    loss_factor: Figure | None = None
 
 
 Totals = Accrual[Decimal, date]
@@ -178,3 +180,50 @@ class MeterStatus(Shape):
     waiting: bool
     first_day: str
     last_day: str
+
+
+class Outlook(Shape):
+    day: str
+    alert: bool | None
+    hours: list[int]
+    forecast_mw: str | None
+    forecast_issued: str | None
+    threshold_mw: str
+    peak_so_far_mw: str | None
+    peak_so_far_start: str | None
+    days_missing: int
+
+
+class HourLoad(Shape):
+    start: str
+    mw: str
+
+
+class Summer(Shape):
+    schema: int
+    kind: str
+    year: int
+    outlooks: list[Outlook]
+    day_peaks: list[HourLoad]
+    leading: HourLoad | None
+    system_peak: str | None
+
+
+class CapacityPrices(Shape):
+    schema: int
+    kind: str
+    locality: str
+    month: str
+    monthly_price: str
+    spot_price: str
+    reserve: str
+    demand_curve_reserve: str
+
+
+class PeakAlert(Shape):
+    schema: int
+    kind: str
+    start: str
+    end: str
+    text: str
+    outlook: Outlook

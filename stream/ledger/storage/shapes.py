@@ -219,7 +219,7 @@ class History(Stored):
 
 
 class PriceDay(Stored):
-    """A day's prices by hour. A month of a series is kept alike, by day."""
+    """A day's prices by hour. The system's load is kept alike, and a month of a series by day."""
 
     micro_usd_per_mwh: list[int | None]
     versions: list[int]
@@ -266,3 +266,5 @@ class Header(Stored):
     """Format 1 kept no range of a register's days. Any before this one may be stored."""
     notices_left_out: dict[str, int] = {}
     """By kind, since the last notice that said so."""
+    alerted_days: list[int] = []
+    """Those whose peak alert is out, until they are over."""

@@ -151,8 +151,8 @@ export function loadAndPrice(hours, { dearest = [], until } = {}) {
   const dear = new Set(dearest.map((hour) => Date.parse(hour.start)));
   const marks = times.map((time, index) => (dear.has(time) ? prices[index] : null));
   const load = column("kwh", inMw ? 0.001 : 1);
-  // The hour that the readings have not finished would look like a fall in load.
-  const partial = times.map((time, index) => (time + HOUR_MS > Date.parse(until) ? load[index] : null));
+  // An hour that the readings have not finished would look like a fall in load.
+  const partial = times.map((time, index) => (time + HOUR_MS > Date.parse(until) || byTime.get(time)?.minutes < 60 ? load[index] : null));
   const any = (values) => values.some((value) => value != null);
   const unit = inMw ? "MW" : "kW";
   return {
@@ -161,7 +161,7 @@ export function loadAndPrice(hours, { dearest = [], until } = {}) {
     ticks: hourTicks(times),
     series: [
       { name: `Load (${unit})`, shape: length <= 200 ? "bar" : "line", color: "load", values: load.map((value, index) => (partial[index] == null ? value : null)) },
-      any(partial) && { name: "Hour in progress", shape: "dot", color: "unassigned", values: partial },
+      any(partial) && { name: "Part of an hour", shape: "dot", color: "unassigned", values: partial },
       { name: "Day-ahead price ($/MWh)", shape: "line", color: "price", axis: 1, values: prices },
       any(marks) && { name: "Dearest hours", shape: "dot", color: "dear", axis: 1, values: marks },
     ].filter(Boolean),

@@ -21,6 +21,7 @@ export const number = (value, places = 0) => printer(places)(value);
 export const usd = printer(2, USD);
 export const wholeUsd = printer(0, USD);
 export const signedUsd = printer(2, { ...USD, signDisplay: "exceptZero" });
+export const signedWholeUsd = printer(0, { ...USD, signDisplay: "exceptZero" });
 export const percent = printer(1, { style: "percent" });
 export const mwh = (kwh, places = 1) => printer(places, {}, "e-3")(kwh);
 

@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import * as f from "./format.js";
 import { notice } from "./parts.js";
 
-const SECTIONS = [["desk", "Desk"], ["accounts", "Accounts"], ["attention", "Needs attention"]];
+const SECTIONS = [["desk", "Desk"], ["accounts", "Accounts"], ["peak", "Peak"], ["attention", "Needs attention"]];
 
 const FEED = {
   starting: ["warn", "Starting"],
@@ -13,6 +13,7 @@ const FEED = {
   catching_up: ["warn", "Catching up"],
   live: ["good", "Live"],
   broker_unreachable: ["bad", "No broker"],
+  files: ["", "From files"],
 };
 
 function feedState({ connected, freshness }) {
@@ -36,15 +37,16 @@ export function top(section, status, dark) {
 }
 
 function strip(fresh) {
+  const isFiles = fresh.feed === "files";
   const item = (label, stale, value, remark) =>
     h(`div.${stale ? "stale" : ""}`, h("dt", label), h("dd", value, remark && h("span.remark", remark)));
   const newest = (label, when, stale) =>
-    item(label, stale, when ? f.time(when) : "none yet", when && (stale ? "stale, " : "") + f.age(when, fresh.now));
+    item(label, stale, when ? f.time(when) : "none yet", when && !isFiles && (stale ? "stale, " : "") + f.age(when, fresh.now));
   const reporting = fresh.partitions ? `${fresh.partitions_reporting} of ${f.count(fresh.partitions, "partition")} reporting` : "no worker seen";
   return h("dl.strip", { "aria-label": "Freshness" },
     newest("Newest reading", fresh.newest_reading, fresh.readings_stale),
     newest("Newest price", fresh.newest_price, fresh.prices_stale),
-    item("Worker lag", fresh.workers_stale, fresh.worker_lag == null ? "unknown" : f.count(fresh.worker_lag, "message"), reporting));
+    isFiles ? item("Billed as of", false, f.time(fresh.now)) : item("Worker lag", fresh.workers_stale, fresh.worker_lag == null ? "unknown" : f.count(fresh.worker_lag, "message"), reporting));
 }
 
 export function alerts({ connected, freshness: fresh }) {

@@ -10,8 +10,9 @@ import * as accounts from "./views/accounts.js";
 import * as attention from "./views/attention.js";
 import * as bill from "./views/bill.js";
 import * as desk from "./views/desk.js";
+import * as peak from "./views/peak.js";
 
-const VIEWS = new Map(Object.entries({ desk, accounts, account, bill, attention }));
+const VIEWS = new Map(Object.entries({ desk, accounts, account, bill, peak, attention }));
 const PAUSE_MS = 400;
 const RETRY_MS = 2000;
 // The server sends a heartbeat every 5 seconds.
@@ -20,8 +21,10 @@ const SILENCE_MS = 15_000;
 const root = document.documentElement;
 const main = document.getElementById("main");
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+const isPaper = matchMedia("print");
 const status = { connected: null, freshness: null, locked: false };
-let events, watchdog, typing, shownPage, chartedHash;
+let events, watchdog, typing, shown, shownPage, chartedHash;
+let printing = false;
 let newestLoad = 0;
 let refreshing = false;
 let wanted = false;
@@ -33,6 +36,11 @@ function drawFrame() {
   const { view } = place();
   patch(document.getElementById("top"), frame.top(VIEWS.get(view)?.section, status, theme === "dark"));
   patch(document.getElementById("alerts"), frame.alerts(status));
+}
+
+function drawMain(forPaper = printing) {
+  printing = forPaper;
+  if (shown && status.freshness) patch(main, [shown.render(status.freshness), (printing || isPaper.matches) && shown.onPaper?.()]);
 }
 
 async function content({ view, params }) {
@@ -57,7 +65,8 @@ async function show() {
     const [freshness, page] = answers;
     Object.assign(status, { freshness, locked: false });
     document.title = `${page.title} · wattledger`;
-    patch(main, page.render(freshness));
+    shown = page;
+    drawMain();
   }
   drawFrame();
   if (location.hash === chartedHash) drawChartsSoon();
@@ -121,6 +130,7 @@ function enter() {
   const { view, params } = place();
   const page = JSON.stringify([view, params.id, params.period]);
   if (page === shownPage || status.locked) return;
+  shown = null;
   main.replaceChildren(frame.loading());
   if (shownPage) main.focus({ preventScroll: true });
   shownPage = page;
@@ -154,6 +164,8 @@ addEventListener("click", (event) => {
   if (action === "skip") {
     event.preventDefault();
     main.focus();
+  } else if (action === "print") {
+    print();
   } else if (action === "theme") {
     localStorage.setItem("theme", root.dataset.theme === "dark" ? "light" : "dark");
     drawFrame();
@@ -164,6 +176,9 @@ prefersDark.addEventListener("change", () => {
   drawFrame();
   drawCharts();
 });
+addEventListener("beforeprint", () => drawMain(true));
+addEventListener("afterprint", () => drawMain(false));
+isPaper.addEventListener("change", () => drawMain());
 new ResizeObserver(drawCharts).observe(main);
 document.addEventListener("visibilitychange", listen);
 

@@ -56,8 +56,8 @@ function tiles({ kwh, total, demand_kw: demand, nypa, tag, projection, status, r
 
 function loadCard({ account, period_start: start, latest }, { hours }) {
   const tools = hours.length > 0 && csvLink(accountUrl(account, "hours.csv", { period_start: start }), "These hours");
-  const why = latest ? ["No whole day yet", "A day appears once all its readings are in."] : ["No hours", "This period has no interval readings."];
-  return card({ title: "Load and day-ahead price", note: "Whole days, by hour beginning, New York time", span: 8, tools },
+  const why = latest ? ["No hours yet", "They follow the totals in a moment."] : ["No hours", "This period has no interval readings."];
+  return card({ title: "Load and day-ahead price", note: "By hour beginning, New York time", span: 8, tools },
     hours.length ? chart("load", "Hourly load against the day-ahead price", loadAndPrice(hours)) : empty(...why));
 }
 

@@ -73,7 +73,7 @@ const KINDS = {
     none: "No message has been refused.",
     columns: [
       when,
-      { label: "Reason and message", kind: "wrap.text", cell: (item) => [item.reason, h("code.original", item.original ?? `base64: ${item.original_base64}`, item.truncated && "…")] },
+      { label: "Reason and message", kind: "wrap.text", cell: (item) => [item.reason, item.original !== "" && h("code.original", item.original ?? `base64: ${item.original_base64}`, item.truncated && "…")] },
     ],
   },
   notices: {

@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import * as f from "../format.js";
 import { badge, card, crumbs, csvLink, empty, facts, heading, notice, table, tile } from "../parts.js";
 import { fieldName, lineName, name, reason, remark } from "../words.js";
+import { arithmetic, statement } from "./statement.js";
 
 export const section = "accounts";
 
@@ -17,7 +18,7 @@ export async function load({ id = "", period = "", revision }) {
       throw error;
     }),
   ]);
-  return { title: `${id}, ${f.period(bill.record)}`, render: () => render(bill, hours) };
+  return { title: `${id}, ${f.period(bill.record)}`, render: () => render(bill, hours), onPaper: () => statement(bill) };
 }
 
 function render({ record, formulas, calculations, changes, revisions }, hours) {
@@ -25,7 +26,8 @@ function render({ record, formulas, calculations, changes, revisions }, hours) {
   const superseded = record.revision !== latest;
   return [
     crumbs(["Accounts", link("accounts")], [record.account, link("account", { id: record.account })]),
-    heading(`Bill for ${f.period(record)}`, h("span.id", record.id), badge(superseded ? "warn" : "good", superseded ? "Superseded" : "Latest")),
+    heading(`Bill for ${f.period(record)}`, h("span.id", record.id), badge(superseded ? "warn" : "good", superseded ? "Superseded" : "Latest"),
+      h("button", { "data-action": "print" }, "Print or save as PDF")),
     h("div",
       superseded && notice("warn", `This is revision ${record.revision}. `, h("a", { href: here({ revision: null }) }, `Open revision ${latest}, the latest.`)),
       record.warnings.map((text) => notice("warn", remark(text)))),
@@ -68,7 +70,7 @@ const linesCard = (record, formulas, calculations) =>
         h("details.line",
           h("summary", h("span", lineName(line)), h("span.muted.wide", line.leaf), h("span.num", f.usd(line.amount))),
           h("div.inside",
-            h("code.formula", `${formulas[index]}\n= ${calculations[index]}`.replaceAll("*", "×").replaceAll(" - ", " − ")),
+            h("code.formula", arithmetic(`${formulas[index]}\n= ${calculations[index]}`)),
             "balance_cost_usd" in line.inputs && h("p.aside.muted", h("code", "balance_cost_usd"), " is the cost of the line's hours, times (1 − ", h("code", "energy_share"), ")."),
             facts([...Object.entries(line.inputs).map(([input, value]) => [h("code", input), f.exact(value)]), ["Tariff", line.leaf]]))))
       : empty("No lines", record.reason === "void" ? "The period no longer exists." : "Another supplier bills the balance."),

@@ -1,0 +1,60 @@
+"""Fills the database from files, by running the workers' ledger over them."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+import orjson
+
+from stream.desk.intake.batch import TOPICS, ingest
+from stream.desk.storage import store
+from stream.ledger.api import Notice, Published, Reject
+from stream.model.calendar import NEW_YORK
+from stream.model.output import SCHEMA, Pair
+
+
+class _Message(NamedTuple):
+    key: bytes | None
+    value: bytes | None
+    partition: int
+    offset: int
+
+
+class FileIntake:
+    def __init__(self, db: sqlite3.Connection, as_of: datetime) -> None:
+        self._db, self._offsets = db, Counter[str]()
+        self._stamp = {"schema": SCHEMA, "at": as_of.astimezone(NEW_YORK).isoformat("T", "seconds")}
+        store.write_meta(db, state=store.FROM_FILES, as_of_s=as_of.timestamp())
+
+    def take(self, published: Published) -> None:
+        self._ingest(published.records)
+        self.take_remarks(published.rejects, published.notices)
+
+    def take_remarks(self, rejects: Iterable[Reject], notices: Iterable[Notice] = ()) -> None:
+        refused = [
+            {
+                "reason": f"{one.origin}: {one.reason}",
+                "original": one.payload.decode(errors="replace"),
+            }
+            for one in rejects
+        ]
+        noticed = [
+            one._asdict() | {"text": f"{one.text} ({one.origin})" if one.origin else one.text}
+            for one in notices
+        ]
+        self._ingest(
+            {
+                topic: [(b"", orjson.dumps(self._stamp | one)) for one in items]
+                for topic, items in (("rejects", refused), ("notices", noticed))
+            }
+        )
+
+    def _ingest(self, records: dict[str, list[Pair]]) -> None:
+        batch = {}
+        for topic in records.keys() & TOPICS:
+            numbered = enumerate(records[topic], self._offsets[topic])
+            batch[topic, 0] = [_Message(*pair, 0, offset) for offset, pair in numbered]
+            self._offsets[topic] += len(records[topic])
+        ingest(self._db, batch)
