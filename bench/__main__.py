@@ -13,6 +13,7 @@ from click.core import ParameterSource
 from confluent_kafka import KafkaException
 
 from bench.billing import bill
+from bench.desk_burst import desk
 from bench.errors import BenchError
 from bench.feeds import cpu, cpu_small
 from bench.growth import growth
@@ -37,6 +38,7 @@ _ALONE: dict[str, Callable[[Run], Figures]] = {
     "growth": growth,
     "million": million,
     "workers": workers,
+    "desk": desk,
     "bill": bill,
 }
 

@@ -29,6 +29,7 @@ from bench.processes import Process, free_port, wait_until
 from bench.product import WATTLEDGER, Book, open_book
 from bench.run import Run, say
 from bench.timing import Figures
+from bench.topics import Topics
 from bench.workload import Workload, energy_wh
 
 ROUTE_TARGET_MS, SCREEN_TARGET_MS = 200, 2000
@@ -38,10 +39,10 @@ STALLED_STREAMS, STALLED_EXPORTS = 200, 3
 
 
 class Dashboard(Process):
-    def __init__(self, book: Book, folder: Path) -> None:
+    def __init__(self, topics: Topics, folder: Path) -> None:
         self.port = free_port()
-        command = [*WATTLEDGER, "dashboard", "--broker", book.topics.broker]
-        command += ["--prefix", book.topics.prefix, "--port", str(self.port)]
+        command = [*WATTLEDGER, "dashboard", "--broker", topics.broker]
+        command += ["--prefix", topics.prefix, "--port", str(self.port)]
         super().__init__("dashboard", [*command, "--data-dir", folder], folder / "dashboard.log")
 
     def get(self, path: str) -> Any:
@@ -187,7 +188,7 @@ def measure(run: Run, chromium: str, per_s: int, samples: int) -> Figures:
         expected = fed_wh(workload, FIRST_HOURS * run.accounts)
         messages = sum(sum(book.topics.ends(name)) for name in ("accruals", "status", "hours"))
         began = time.monotonic()
-        with Dashboard(book, run.scratch) as dashboard:
+        with Dashboard(book.topics, run.scratch) as dashboard:
             wait_until(lambda: dashboard.shows(expected), "the rebuild", dashboard, timeout_s=900)
             figures: Figures = {"accounts": run.accounts, "readings_per_s": per_s}
             figures["rebuild"] = {

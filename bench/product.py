@@ -1,7 +1,7 @@
 """The real `wattledger worker`, with default settings, on a workload."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from http.client import HTTPConnection
@@ -19,11 +19,13 @@ WATTLEDGER = [sys.executable, "-m", "stream"]
 
 
 class Worker(Process):
-    def __init__(self, topics: Topics, data_dir: Path, source: Path = ROOT) -> None:
+    def __init__(
+        self, topics: Topics, data_dir: Path, source: Path = ROOT, flags: Sequence[str] = ()
+    ) -> None:
         """`source` is the folder whose code it runs."""
         self.data_dir, self._port = data_dir, free_port()
         command = [*WATTLEDGER, "worker", "--broker", topics.broker, "--prefix", topics.prefix]
-        command += ["--data-dir", str(data_dir), "--port", str(self._port)]
+        command += ["--data-dir", str(data_dir), "--port", str(self._port), *flags]
         super().__init__("wattledger", command, data_dir.with_suffix(".log"), source)
 
     def is_ready(self) -> bool:
@@ -63,12 +65,12 @@ class Book:
 
 @contextmanager
 def started_worker(
-    run: Run, feed: Workload | HeadEnd, source: Path = ROOT
+    run: Run, feed: Workload | HeadEnd, source: Path = ROOT, flags: Sequence[str] = ()
 ) -> Iterator[tuple[Topics, Worker]]:
     """On new topics, with the feed's prices and accounts loaded."""
     with (
         run.workspace(default_partitioner=isinstance(feed, HeadEnd)) as (topics, folder),
-        Worker(topics, folder / "worker", source) as worker,
+        Worker(topics, folder / "worker", source, flags) as worker,
     ):
         wait_until(worker.is_ready, "the worker to be ready", worker)
         deliver(topics, "prices", feed.market_events(), worker)

@@ -130,6 +130,19 @@ def _bill(figures: Figures, _: Results) -> Iterator[Row]:
     yield "largest gap in a year's energy, cents", str(figures["largest_gap_cents"])
 
 
+def _desk(figures: Figures, _: Results) -> Iterator[Row]:
+    words = {
+        "worker_s": "seconds that the worker takes",
+        "desk_s": "seconds until the desk is current",
+        "ratio": "the desk's time over the worker's",
+        "desk_cpu_us": "the desk's CPU for an accrual, µs",
+        "charts_s": "seconds until accounts' charts are current",
+    }
+    for feed in ("headend", "hourly"):
+        for name, what in words.items():
+            yield f"{feed}, {what}", _spread(figures[feed][name])
+
+
 def _workers(figures: Figures, _: Results) -> Iterator[Row]:
     yield "partitions", " and ".join(map(str, figures["partitions"]))
     for name, what in {"reading_shares": "readings", "cpu_shares": "CPU"}.items():
@@ -152,6 +165,7 @@ _DESCRIPTIONS: dict[str, Callable[[Figures, Results], Iterator[Row]]] = {
     "memory": _memory,
     "million": _million,
     "restart": _restart,
+    "desk": _desk,
     "bill": _bill,
     "workers": _workers,
 }

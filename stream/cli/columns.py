@@ -5,8 +5,9 @@ from dataclasses import replace
 from decimal import Decimal
 
 from stream.cli.output import Column, Item
+from stream.tariff.rates import CAPACITY_CODES
 
-_CAPACITY_CODES = ("capacity", "ucap", "demand_curve_reserve", "additional_ucap")
+_CAPACITY_CODES = ("capacity", *CAPACITY_CODES)
 
 
 def _nypa(field: str) -> Callable[[Item], str | None]:

@@ -13,10 +13,11 @@ from stream.model.events import RateEdition
 from stream.model.syntax import NAME
 from stream.tariff.catalogue import Entry, entries
 from stream.tariff.contracts import rate_of
+from stream.tariff.lines import PRICED
 
 _ALIASES = {"hourly": "leaf-194.5", "profile": "leaf-160.26.1.1"}
 _INPUTS = {
-    "day-ahead prices": {"cost_usd", "flat_cost_usd"},
+    "day-ahead prices": PRICED,
     "interval readings": {"cost_usd"},
     "forward prices": {"weighted_forward_price"},
     "capacity prices": {"monthly_price", "spot_price", "reserve", "demand_curve_reserve"},

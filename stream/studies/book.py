@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -28,7 +29,11 @@ class Book:
         return [event for event, _ in self.events if isinstance(event, Account)]
 
     def editions(self, name: str) -> list[RateEdition]:
-        return [one for one, _ in self.events if isinstance(one, RateEdition) and one.name == name]
+        return [one for one in self._editions if one.name == name]
+
+    @cached_property
+    def _editions(self) -> list[RateEdition]:
+        return [one for one, _ in self.events if isinstance(one, RateEdition)]
 
     def of_accounts(self, names: Collection[str]) -> "Book":
         wanted = {None, *names}

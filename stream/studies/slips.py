@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stream.model import calendar, fields
 from stream.model.decode import build_event
 from stream.model.events import POWER_FOR_JOBS, Account, Capacity, Price, Reading, Register
-from stream.model.exact import from_micro, text
+from stream.model.exact import from_micro, micro_text, text
 from stream.model.syntax import SUBTOTAL, summed_codes
 from stream.studies.book import Book, Record
 from stream.tariff.formula import Formula
@@ -43,7 +43,7 @@ def slips(book: Book, records: list[Record]) -> Iterator[Slip]:
         ("primary", PRIMARY_MICRO_LOSS),
         ("secondary", SECONDARY_MICRO_LOSS),
     ):
-        factor = {"loss_factor": text(from_micro(loss), 6)}
+        factor = {"loss_factor": micro_text(loss, 6)}
         yield Slip("loss_factor", f"{name} losses were applied", of_terms(_setting(factor)))
     for detail, wrong in (
         ("it was multiplied by 1 + L, and not divided by 1 - L", lambda loss: loss / (1 + loss)),
@@ -138,7 +138,7 @@ def _tags(book: Book, records: list[Record]) -> dict[str, dict[int, str]]:
             year = calendar.capability_year(fields.month("month", line["month"]))
             tags[record["account"]][year] = text(Fraction(values_of(line)["tag_kw"]), 6)
     for terms in book.terms:
-        tags[terms.account] |= {year: text(from_micro(kw), 6) for year, kw in terms.micro_ucap_kw}
+        tags[terms.account] |= {year: micro_text(kw, 6) for year, kw in terms.micro_ucap_kw}
     return tags
 
 

@@ -16,6 +16,8 @@ RATES = {
     # Until an account's terms arrive.
     "": Rate(),
 }
+CAPACITY_CODES = ("ucap", "demand_curve_reserve", "additional_ucap")
+"""The dashboard stores their sums in this order."""
 
 
 def line_of(printed: Mapping[str, Any]) -> Line:

@@ -20,7 +20,6 @@ from stream.desk.web.app import build_app
 from tests.support import Process, free_port
 from tests.support.commands import WATTLEDGER
 
-Message = namedtuple("Message", "key value partition offset")
 Answer = namedtuple("Answer", "status headers text")
 
 
@@ -139,6 +138,8 @@ class Desk(Client):
             for item in items:
                 if isinstance(item, dict):
                     item = key_of(topic, item), json.dumps({"schema": 1} | item).encode()
-                batch.setdefault((topic, 0), []).append(Message(*item, 0, self._offsets[topic]))
+                batch.setdefault((topic, 0), []).append(
+                    (self._offsets[topic], item[0], item[1] or b"")
+                )
                 self._offsets[topic] += 1
         ingest(self.db, batch)

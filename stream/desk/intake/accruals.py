@@ -1,15 +1,26 @@
 """Storing accruals, with what follows from them: totals, concerns and the list of accounts."""
 
 import sqlite3
-from collections.abc import Iterable, Sequence
+from itertools import compress
+from operator import attrgetter, not_
 from typing import Any, NamedTuple
 
-from stream.desk.storage.outputs import Accrual, decode_accrual, parse_day
+from stream.desk.storage.outputs import Accrual, decode_accrual, parse_day, parse_minute, units
+from stream.desk.storage.parts import Parts, has_figures
 from stream.desk.storage.store import CONCERN_BITS
-from stream.desk.storage.sums import ACCOUNTS, OUTLOOK, Part, end_minute, month_parts, outlook
-from stream.desk.storage.totals import Changes, decode, encode
+from stream.desk.storage.totals import Changes, added_up, encode
 from stream.model.calendar import day_start
+from stream.model.events import HOURLY
+from stream.model.output import Message
 
+_READ_STORED = """
+SELECT ifnull(concerns, 0), accruals.parts, ifnull(last_start, ''), accounts.parts
+FROM json_each(CAST(? AS TEXT))
+LEFT JOIN accruals ON accruals.account = json_extract(value, '$[0]')
+    AND accruals.period_start = json_extract(value, '$[1]')
+LEFT JOIN accounts ON accounts.account = json_extract(value, '$[0]')
+ORDER BY key
+"""
 _SAVE_ACCRUAL = """
 INSERT INTO accruals VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
 SET concerns = excluded.concerns, parts = excluded.parts, body = excluded.body
@@ -20,55 +31,74 @@ SET (period_start, last_start, status, rate, zone, program, kwh, demand_kw, rati
      newest_minute, owed_from_minute, parts)
   = (?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)
 """
+_NEWEST_MINUTE, _OUTLOOK = 12, 14
+_key = attrgetter("account", "period_start")
 
-
-class Summary(NamedTuple):
-    """An account's row in the list, and what it adds to the totals."""
-
-    row: tuple[Any, ...]
-    parts: list[Part]
-    newest_minute: int | None
+AccountRow = tuple[Any, ...]
 
 
 class AccrualChange(NamedTuple):
+    """It starts with its row of the table. An empty body deletes that."""
+
     account: str
     period_start: str
-    body: bytes | None
-    concerns: int = 0
-    parts: Sequence[Part] = ()
-    # The account's row, if this turns out to be its last period.
-    summary: Summary | None = None
+    concerns: int
+    parts: bytes
+    body: bytes
+    account_row: AccountRow | None = None
+    """If this turns out to be the account's last period."""
 
 
-def read_accrual(key: str, body: bytes | None) -> AccrualChange:
-    if body is None:
-        account, _, period_start = key.rpartition("/")
-        return AccrualChange(account, period_start, None)
-    accrual = decode_accrual(body)
-    parts = month_parts(accrual)
-    return AccrualChange(
-        accrual.account,
-        accrual.period_start,
-        body,
-        _concerns(accrual),
-        parts,
-        _summary(accrual, parts, accrual) if parts else None,
-    )
+def read_accruals(messages: list[Message]) -> list[AccrualChange]:
+    """Raises ValueError or msgspec's DecodeError if any of them is malformed."""
+    deleted = ((key or b"").decode().rpartition("/") for _, key, body in messages if not body)
+    changes = [AccrualChange(account, start, 0, b"", b"") for account, _, start in deleted]
+    bodies = [body for _, _, body in messages if body]
+    accruals = list(map(decode_accrual, bodies))
+    for start, end in {(one.period_start, one.period_end) for one in accruals}:
+        if parse_day(start) >= parse_day(end):
+            raise ValueError("the period has no days")
+    units([one.total for one in accruals if one.total is not None], 2)
+    is_counted = list(map(has_figures, accruals))
+    for accrual, body in compress(zip(accruals, bodies, strict=True), map(not_, is_counted)):
+        changes.append(
+            AccrualChange(accrual.account, accrual.period_start, _concerns(accrual), b"", body)
+        )
+    if counted := list(compress(accruals, is_counted)):
+        parts, keys = Parts(counted), zip(*map(_key, counted), strict=True)
+        rows = map(_account_row, counted, counted, parts.outlooks())
+        columns = map(_concerns, counted), parts.by_month(), compress(bodies, is_counted), rows
+        changes += map(AccrualChange._make, zip(*keys, *columns, strict=True))
+    return changes
 
 
 def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals: Changes) -> None:
-    """Each period appears at most once in `changes`."""
-    last_changed: dict[str, AccrualChange] = {}
-    for change in changes:
-        _store_accrual(db, change, totals)
-        rival = last_changed.get(change.account)
-        if rival is None or rival.period_start < change.period_start:
-            last_changed[change.account] = change
-    for change in last_changed.values():
-        _store_account(db, change, totals)
+    """A statement takes the whole batch. Of two changes to a period, the later stands."""
+    if not (by_key := {one[:2]: one for one in changes}):
+        return
+    changes, stored = (
+        list(by_key.values()),
+        db.execute(_READ_STORED, (encode([*by_key]),)).fetchall(),
+    )
+    totals.replace(added_up(row[1] for row in stored), added_up(one.parts for one in changes))
+    db.executemany(_SAVE_ACCRUAL, [one[:5] for one in changes if one.body])
+    db.executemany(
+        "DELETE FROM accruals WHERE account = ? AND period_start = ?",
+        [one[:2] for one in changes if not one.body],
+    )
+    rows: dict[str, AccountRow | None] = {}
+    old_outlooks: dict[str, bytes | None] = {}
+    for change, (concerns, _, last_start, outlook) in zip(changes, stored, strict=True):
+        if change.concerns != concerns:
+            _store_concerns(db, change, concerns)
+        is_plainly_last = change.period_start >= last_start and change.account not in rows
+        rows[change.account] = change.account_row if is_plainly_last else None
+        old_outlooks[change.account] = outlook
+    saved = [*filter(None, rows.values()), *_rows_anew(db, [one for one in rows if not rows[one]])]
+    totals.replace(added_up(old_outlooks.values()), added_up(row[_OUTLOOK] for row in saved))
+    db.executemany(_SAVE_ACCOUNT, saved)
     # The workers' own report of this comes only every few seconds.
-    newest = max((c.summary.newest_minute or 0 for c in changes if c.summary), default=0)
-    if newest:
+    if newest := max((row[_NEWEST_MINUTE] or 0 for row in saved), default=0):
         db.execute(
             "INSERT INTO meta VALUES ('reading_minute', ?1)"
             " ON CONFLICT DO UPDATE SET value = max(value, ?1)",
@@ -76,65 +106,47 @@ def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals:
         )
 
 
-def _store_accrual(db: sqlite3.Connection, change: AccrualChange, totals: Changes) -> None:
-    key = change[:2]
-    old_concerns, old_parts = db.execute(
-        "SELECT concerns, parts FROM accruals WHERE account = ? AND period_start = ?", key
-    ).fetchone() or (0, b"[]")
-    totals.replace(decode(old_parts), change.parts)
-    if change.body is None:
-        db.execute("DELETE FROM accruals WHERE account = ? AND period_start = ?", key)
-    else:
-        db.execute(_SAVE_ACCRUAL, (*key, change.concerns, encode(change.parts), change.body))
-    if old_concerns == change.concerns:
-        return
+def _store_concerns(db: sqlite3.Connection, change: AccrualChange, old_concerns: int) -> None:
     for kind, bit in CONCERN_BITS.items():
         if change.concerns & bit:
-            db.execute("INSERT OR IGNORE INTO concerns VALUES (?3, ?2, ?1)", (*key, kind))
+            db.execute("INSERT OR IGNORE INTO concerns VALUES (?3, ?2, ?1)", (*change[:2], kind))
         elif old_concerns & bit:
             db.execute(
                 "DELETE FROM concerns WHERE account = ? AND period_start = ? AND kind = ?",
-                (*key, kind),
+                (*change[:2], kind),
             )
 
 
-def _store_account(db: sqlite3.Connection, change: AccrualChange, totals: Changes) -> None:
-    account = (change.account,)
-    last_start, old_parts = db.execute(
-        "SELECT last_start, parts FROM accounts WHERE account = ?", account
-    ).fetchone() or ("", b"[]")
-    summary = change.summary
-    if summary is None or change.period_start < last_start:
-        bodies = db.execute(
-            "SELECT body FROM accruals WHERE account = ? ORDER BY period_start DESC", account
-        )
-        summary = _summary_of(decode_accrual(body) for (body,) in bodies)
-    totals.replace(decode(old_parts), summary.parts if summary else ())
-    if summary is None:
-        db.execute("DELETE FROM accounts WHERE account = ?", account)
-    else:
-        db.execute(_SAVE_ACCOUNT, summary.row)
+def _rows_anew(db: sqlite3.Connection, accounts: list[str]) -> list[AccountRow]:
+    """From their stored accruals. An account that has no period left is deleted."""
+    found = {account: _shown_and_last(db, account) for account in accounts}
+    db.executemany(
+        "DELETE FROM accounts WHERE account = ?", [(one,) for one in found if not found[one]]
+    )
+    periods = list(filter(None, found.values()))
+    counted = [shown for shown, _ in periods if has_figures(shown)]
+    outlooks = iter(Parts(counted).outlooks() if counted else ())
+    return [_account_row(*two, next(outlooks) if has_figures(two[0]) else b"") for two in periods]
 
 
-def _summary_of(newest_first: Iterable[Accrual]) -> Summary | None:
-    """Shows the newest period with readings, or with none the first."""
+def _shown_and_last(db: sqlite3.Connection, account: str) -> tuple[Accrual, Accrual] | None:
+    """The list shows the newest period with readings, or with none the first."""
     shown = last = None
-    for accrual in newest_first:
-        if accrual.status != "void":
+    for (body,) in db.execute(
+        "SELECT body FROM accruals WHERE account = ? ORDER BY period_start DESC", (account,)
+    ):
+        if (accrual := decode_accrual(body)).status != "void":
             shown, last = accrual, last or accrual
             if accrual.kwh is not None:
                 break
-    return _summary(shown, month_parts(shown), last) if shown and last else None
+    return (shown, last) if shown and last else None
 
 
-def _summary(shown: Accrual, by_month: list[Part], last: Accrual) -> Summary:
+def _account_row(shown: Accrual, last: Accrual, outlook: bytes) -> AccountRow:
     """`last` is the account's last period, which may be a later one with no readings."""
-    newest = end_minute(shown.latest) if shown.latest else None
-    parts: list[Part] = [(shown.zone or "", ACCOUNTS, (1,))]
-    if ahead := outlook(shown, by_month):
-        parts.append((ahead[0], OUTLOOK, ahead[1]))
+    newest = parse_minute(shown.latest.start) + shown.latest.minutes if shown.latest else None
     nypa = shown.nypa
-    row = (
+    return (
         shown.account,
         shown.account.casefold(),
         shown.period_start,
@@ -150,9 +162,8 @@ def _summary(shown: Accrual, by_month: list[Part], last: Accrual) -> Summary:
         shown.total,
         newest,
         _owed_from_minute(shown, last, newest),
-        encode(parts),
+        outlook,
     )
-    return Summary(row, parts, newest)
 
 
 def _owed_from_minute(shown: Accrual, last: Accrual, newest: int | None) -> int | None:
@@ -162,7 +173,7 @@ def _owed_from_minute(shown: Accrual, last: Accrual, newest: int | None) -> int 
     if newest is not None:
         return newest if newest < day_start(parse_day(last.period_end)) else None
     # On other rates, an account with no readings yet may have a non-interval meter.
-    if last.rate == "hourly":
+    if last.rate == HOURLY:
         return day_start(parse_day(shown.period_start))
     return None
 

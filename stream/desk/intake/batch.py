@@ -3,40 +3,31 @@
 import logging
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import msgspec
 
-from stream.desk.intake.accruals import read_accrual, store_accruals
+from stream.desk.intake.accruals import read_accruals, store_accruals
 from stream.desk.intake.status import read_status, store_status
 from stream.desk.storage.outputs import Charge, Notice, Output, Reject, cents
 from stream.desk.storage.store import bump, transaction
 from stream.desk.storage.sums import CHARGES, Part
 from stream.desk.storage.totals import Changes, encode
 from stream.ledger.records.shapes import CapacityPrices, Summer
+from stream.model.output import Message
 
 # Workers of format 1 do not make the later ones, which appear when they are upgraded.
 FIRST_TOPICS = ("accruals", "charges", "hours", "rejects", "status")
 TOPICS = (*FIRST_TOPICS, "notices", "partial-days", "peaks")
 REJECT_EXCERPT_CHARACTERS = 2000
 
-
-class Message(Protocol):
-    @property
-    def key(self) -> bytes | None: ...
-    @property
-    def value(self) -> bytes | None: ...
-    @property
-    def partition(self) -> int: ...
-    @property
-    def offset(self) -> int: ...
-
-
 # The messages of each short topic name and partition, in order.
 Batch = Mapping[tuple[str, int], Sequence[Message]]
 Change = TypeVar("Change")
+Reader = Callable[[int, list[Message]], list[Change]]
+"""Takes a partition and some of its messages."""
 
 log = logging.getLogger(__name__)
 _decode_charge = msgspec.json.Decoder(Charge).decode
@@ -45,70 +36,69 @@ _decode_output = msgspec.json.Decoder(Output).decode
 
 def checksum(message: Message) -> int:
     """Enough to tell that an offset holds another message than it did."""
-    return zlib.crc32(message.value or b"", zlib.crc32(message.key or b""))
+    _, key, value = message
+    return zlib.crc32(value, zlib.crc32(key or b""))
 
 
 def ingest(db: sqlite3.Connection, batch: Batch) -> None:
-    def read(topic: str, reader: Callable[[Message], Change | None]) -> list[Change]:
-        messages = [m for (name, _), some in batch.items() if name == topic for m in some]
-        return _read_all(db, topic, messages, reader)
+    """Reading comes before any write, so that a bad message is skipped whole, and counted."""
+    skipped: list[str] = []
 
-    def read_compacted(
+    def read(topic: str, reader: Reader[Change], *, compacted: bool = False) -> list[Change]:
+        changes = []
+        for (name, partition), messages in batch.items():
+            if name == topic:
+                some = {one[1]: one for one in messages}.values() if compacted else messages
+                changes += _sound(reader, (topic, partition), list(some), skipped)
+        return changes
+
+    def read_keyed(
         topic: str, reader: Callable[[str, bytes | None], Change | None]
     ) -> list[Change]:
-        newest = {m.key: m for (name, _), some in batch.items() if name == topic for m in some}
-        return _read_all(
-            db, topic, newest.values(), lambda m: reader((m.key or b"").decode(), m.value)
-        )
+        each = _singly(lambda _, one: reader((one[1] or b"").decode(), one[2] or None))
+        return read(topic, each, compacted=True)
 
     totals = Changes()
     with transaction(db):
-        store_accruals(db, read_compacted("accruals", read_accrual), totals)
-        store_status(db, read_compacted("status", read_status))
-        _store_hours(db, read_compacted("hours", _read_hours), is_whole=True)
-        _store_hours(db, read_compacted("partial-days", _read_hours), is_whole=False)
-        peaks = read_compacted("peaks", _read_peak)
+        accruals = read("accruals", lambda _, some: read_accruals(some), compacted=True)
+        store_accruals(db, accruals, totals)
+        store_status(db, read_keyed("status", read_status))
+        _store_hours(db, read_keyed("hours", _read_hours), is_whole=True)
+        _store_hours(db, read_keyed("partial-days", _read_hours), is_whole=False)
+        peaks = read_keyed("peaks", _read_peak)
         db.executemany("INSERT OR REPLACE INTO peaks VALUES (?, ?, ?)", peaks)
-        for charge, body in read("charges", _read_charge):
+        for charge, body in read("charges", _singly(_read_charge)):
             _store_charge(db, charge, body, totals)
-        rejects = read("rejects", _read_reject)
-        db.executemany("INSERT OR REPLACE INTO rejects VALUES (?, ?, ?, ?)", rejects)
-        notices = read("notices", _read_notice)
-        db.executemany("INSERT OR REPLACE INTO notices VALUES (?, ?, ?, ?)", notices)
+        for topic, reader in (("rejects", _read_reject), ("notices", _read_notice)):
+            rows = read(topic, _singly(reader))
+            db.executemany(f"INSERT OR REPLACE INTO {topic} VALUES (?, ?, ?, ?)", rows)
         totals.write(db)
         db.executemany(
             "INSERT OR REPLACE INTO offsets VALUES (?, ?, ?, ?)",
-            (
-                (*place, some[-1].offset, checksum(some[-1]))
-                for place, some in batch.items()
-                if some
-            ),
+            ((*place, some[-1][0], checksum(some[-1])) for place, some in batch.items() if some),
         )
+        if skipped:
+            log.warning("skipped %.300s", skipped[0])
+            bump(db, "unreadable", len(skipped))
         bump(db, "sequence")
 
 
-def _read_all(
-    db: sqlite3.Connection,
-    topic: str,
-    messages: Iterable[Message],
-    reader: Callable[[Message], Change | None],
+def _singly(reader: Callable[[int, Message], Change | None]) -> Reader[Change]:
+    return lambda partition, some: list(filter(None, (reader(partition, one) for one in some)))
+
+
+def _sound(
+    reader: Reader[Change], place: tuple[str, int], messages: list[Message], skipped: list[str]
 ) -> list[Change]:
-    """Reading comes before any write, so that a bad message is skipped whole, and counted."""
-    changes, skipped = [], 0
-    for message in messages:
-        try:
-            change = reader(message)
-        except (msgspec.DecodeError, ValueError, ArithmeticError, RecursionError) as error:
-            skipped += 1
-            if skipped == 1:
-                place = (topic, message.partition, message.offset)
-                log.warning("skipped %s partition %d offset %d: %.200s", *place, error)
-        else:
-            if change is not None:
-                changes.append(change)
-    if skipped:
-        bump(db, "unreadable", skipped)
-    return changes
+    """Halves a list that cannot be read, until the messages at fault stand alone."""
+    try:
+        return reader(place[1], messages)
+    except (msgspec.DecodeError, ValueError, ArithmeticError, RecursionError) as error:
+        if len(messages) == 1:
+            skipped.append(f"{place[0]} partition {place[1]} offset {messages[0][0]}: {error}")
+            return []
+    halves = messages[: len(messages) // 2], messages[len(messages) // 2 :]
+    return [change for half in halves for change in _sound(reader, place, half, skipped)]
 
 
 def _read_hours(key: str, body: bytes | None) -> tuple[str, str, bytes | None]:
@@ -141,8 +131,8 @@ def _read_peak(key: str, body: bytes | None) -> tuple[str, str, bytes] | None:
     return kind, name, body
 
 
-def _read_charge(message: Message) -> tuple[Charge, bytes]:
-    body = message.value or b""
+def _read_charge(_: int, message: Message) -> tuple[Charge, bytes]:
+    body = message[2]
     charge = _decode_charge(body)
     cents(charge.total)
     return charge, body
@@ -165,18 +155,19 @@ def _billed(charge: Charge) -> list[Part]:
     return [("", CHARGES, (int(charge.reason != "void"), cents(charge.total)))]
 
 
-def _read_notice(message: Message) -> tuple[float, int, int, bytes]:
-    body = message.value or b""
+def _read_notice(partition: int, message: Message) -> tuple[float, int, int, bytes]:
+    offset, _, body = message
     at_s = datetime.fromisoformat(msgspec.json.decode(body, type=Notice).at).timestamp()
-    return at_s, message.partition, message.offset, body
+    return at_s, partition, offset, body
 
 
-def _read_reject(message: Message) -> tuple[float, int, int, bytes]:
-    reject = msgspec.json.decode(message.value or b"", type=Reject)
+def _read_reject(partition: int, message: Message) -> tuple[float, int, int, bytes]:
+    offset, _, body = message
+    reject = msgspec.json.decode(body, type=Reject)
     # An original may be a megabyte; `wattledger rejects` prints it whole.
     for field in ("original", "original_base64"):
         if len(original := getattr(reject, field) or "") > REJECT_EXCERPT_CHARACTERS:
             setattr(reject, field, original[:REJECT_EXCERPT_CHARACTERS])
             reject.truncated = True
     at_s = datetime.fromisoformat(reject.at).timestamp()
-    return at_s, message.partition, message.offset, encode(reject)
+    return at_s, partition, offset, encode(reject)

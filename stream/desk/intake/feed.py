@@ -16,15 +16,19 @@ from pathlib import Path
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
+from stream.desk.intake.backlog import Backlog
 from stream.desk.intake.batch import FIRST_TOPICS, TOPICS, checksum, ingest
 from stream.desk.storage import store
 from stream.model.errors import FatalError
+from stream.model.output import Message
+from stream.runtime import batches
 from stream.runtime.connection import Connection
 from stream.runtime.reach import admin_client
-from stream.runtime.tail import Message
 
-BATCH_MESSAGES = 5000
-FETCH_BYTES = 4 << 20
+MESSAGES_A_BATCH = 5000
+# Fetching needs turns of the event loop, which storing a batch denies it.
+READ_AHEAD_S, BREATH_MS = 1, 10
+FETCH_BYTES = 1 << 20
 POLL_MS = 200
 CHECK_EVERY_S = 1
 ANSWER_TIMEOUT_S = 10
@@ -116,26 +120,60 @@ class Feed:
         # The ends are fetched beside the reading, since the request queues behind a long poll.
         check = asyncio.create_task(self._ends(consumer, parts, 0))
         goal: dict[TopicPartition, int] | None = None
+        backlog = Backlog()
         try:
             while True:
-                fetched = await consumer.getmany(timeout_ms=POLL_MS, max_records=BATCH_MESSAGES)
-                batch = {}
-                for part, messages in fetched.items():
-                    place = (self._names[part.topic], part.partition)
-                    if unseen := self._unseen(place, messages):
-                        batch[place] = unseen
+                batch = await self._fetch(consumer, backlog)
+                for partition, some in backlog.take(MESSAGES_A_BATCH).items():
+                    batch["accruals", partition] = some
                 if batch:
                     ingest(self._db, batch)
                 await asyncio.sleep(0)
                 if check.done():
                     # Live means having read all that was there at the check before this one.
                     ends = check.result()
-                    late = await _behind(consumer, goal or ends)
-                    self._report("catching_up" if late else "live", await _behind(consumer, ends))
+                    stored = {part: await self._position(consumer, part, backlog) for part in parts}
+                    late = _behind(stored, goal or ends)
+                    self._report("catching_up" if late else "live", _behind(stored, ends))
                     goal = ends
                     check = asyncio.create_task(self._ends(consumer, parts, CHECK_EVERY_S))
         finally:
             check.cancel()
+
+    async def _fetch(
+        self, consumer: AIOKafkaConsumer, backlog: Backlog
+    ) -> dict[tuple[str, int], list[Message]]:
+        """Accruals go to the backlog, until few are left to fetch. Returns the other messages."""
+        batch: dict[tuple[str, int], list[Message]] = {}
+        wait_ms, until_s = BREATH_MS if backlog else POLL_MS, time.monotonic() + READ_AHEAD_S
+        while not backlog.is_full:
+            for part, (messages,) in (await consumer.getmany(timeout_ms=wait_ms)).items():
+                place = (self._names[part.topic], part.partition)
+                if not (unseen := messages and self._unseen(place, messages)):
+                    continue
+                if place[0] == "accruals":
+                    backlog.add(part.partition, unseen)
+                else:
+                    batch.setdefault(place, []).extend(unseen)
+            has_enough = sum(map(len, batch.values())) > MESSAGES_A_BATCH
+            if has_enough or time.monotonic() > until_s or not await self._is_flooded(consumer):
+                break
+            wait_ms = POLL_MS
+        return batch
+
+    async def _is_flooded(self, consumer: AIOKafkaConsumer) -> bool:
+        parts = [one for one in consumer.assignment() if self._names[one.topic] == "accruals"]
+        ends = {part: consumer.last_stable_offset(part) or 0 for part in parts}
+        positions = {part: await consumer.position(part) for part in parts}
+        return _behind(positions, ends) > MESSAGES_A_BATCH
+
+    async def _position(
+        self, consumer: AIOKafkaConsumer, part: TopicPartition, backlog: Backlog
+    ) -> int:
+        """Of the first message that is not stored."""
+        is_accruals = self._names[part.topic] == "accruals"
+        waiting = backlog.first_offset(part.partition) if is_accruals else None
+        return int(await consumer.position(part)) if waiting is None else waiting
 
     async def _ends(
         self, consumer: AIOKafkaConsumer, parts: list[TopicPartition], delay_s: float
@@ -147,7 +185,7 @@ class Feed:
     def _unseen(self, place: tuple[str, int], messages: list[Message]) -> list[Message]:
         """Reading resumes at the last stored message, to notice a topic that was made anew."""
         offset, stored_checksum = self._to_verify.pop(place, (-1, 0))
-        if messages[0].offset != offset:
+        if messages[0][0] != offset:
             return messages
         if checksum(messages[0]) != stored_checksum:
             raise self._foreign(place[0])
@@ -172,8 +210,8 @@ class Feed:
         self._state = state
 
 
-async def _behind(consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]) -> int:
-    return sum([max(0, end - await consumer.position(part)) for part, end in ends.items()])
+def _behind(positions: dict[TopicPartition, int], ends: dict[TopicPartition, int]) -> int:
+    return sum(max(0, end - positions[part]) for part, end in ends.items())
 
 
 def _exit_with_parent() -> None:
@@ -193,6 +231,7 @@ def main() -> None:
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     connection, path = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    batches.speed_up()
     # A batch makes many short-lived objects and no cycles.
     gc.set_threshold(100_000)
     try:

@@ -4,7 +4,6 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
-from typing import NamedTuple
 
 import orjson
 
@@ -13,13 +12,6 @@ from stream.desk.storage import store
 from stream.ledger.api import Notice, Published, Reject
 from stream.model.calendar import NEW_YORK
 from stream.model.output import SCHEMA, Pair
-
-
-class _Message(NamedTuple):
-    key: bytes | None
-    value: bytes | None
-    partition: int
-    offset: int
 
 
 class FileIntake:
@@ -55,6 +47,6 @@ class FileIntake:
         batch = {}
         for topic in records.keys() & TOPICS:
             numbered = enumerate(records[topic], self._offsets[topic])
-            batch[topic, 0] = [_Message(*pair, 0, offset) for offset, pair in numbered]
+            batch[topic, 0] = [(offset, key, value) for offset, (key, value) in numbered]
             self._offsets[topic] += len(records[topic])
         ingest(self._db, batch)

@@ -25,9 +25,10 @@ from stream.desk.queries.view import (
     time_or_none,
 )
 from stream.desk.storage.outputs import decode_accrual
+from stream.desk.storage.parts import Parts, has_figures
 from stream.desk.storage.store import CONCERN_BITS
-from stream.desk.storage.sums import ACCOUNTS, month_parts, outlook
-from stream.desk.storage.totals import read_totals
+from stream.desk.storage.sums import Outlook
+from stream.desk.storage.totals import added_up
 from stream.model.events import BUILT_IN_RATES
 
 DEEP_OFFSET = 5000
@@ -111,7 +112,9 @@ def accounts_page(view: View, query: AccountsQuery) -> AccountsPage:
     if query.sort != "account" and DEEP_OFFSET < offset < count:
         tests, offset = _skip_ahead(view, query, tests, offset, count)
     rows = list(_rows(view, query, tests, f"LIMIT {query.page_size} OFFSET {offset}"))
-    zones = sorted(zone for zone, kind in read_totals(view.db) if zone and kind == ACCOUNTS)
+    zones = sorted(
+        zone for (zone,) in view.db.execute("SELECT DISTINCT zone FROM accounts") if zone
+    )
     own = sorted(filter(None, {query.rate, *(row.rate for row in rows)}))
     rates = list(dict.fromkeys((*BUILT_IN_RATES, *own)))
     return AccountsPage(count, query.page, query.page_size, rows, zones, rates)
@@ -234,8 +237,8 @@ def accrual(view: View, query: PeriodQuery) -> Published:
     body = accrual_body(view, query)
     projection = None
     period = decode_accrual(body)
-    if found := outlook(period, month_parts(period)):
-        _, ahead = found
+    for _, _, sums in added_up(Parts([period]).outlooks() if has_figures(period) else ()):
+        ahead = Outlook(*sums)
         total = None if ahead.unpriced_periods else money(ahead.period_cents)
         projection = {"kwh": kwh(ahead.period_wh), "total": total}
     published: Published = orjson.loads(body)

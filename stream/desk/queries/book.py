@@ -12,7 +12,6 @@ from stream.desk.queries.load import ZoneTotal, weighted_price, zone_sums, zone_
 from stream.desk.queries.view import Kwh, Money, Month, Query, View, kwh, money
 from stream.desk.storage.outputs import parse_month
 from stream.desk.storage.sums import (
-    ACCOUNTS,
     BILLED,
     CHARGES,
     CODES,
@@ -122,7 +121,7 @@ def desk(view: View, query: DeskQuery) -> Desk:
     return Desk(
         month=month,
         months=months,
-        accounts=sum(count[0] for (_, kind), count in totals.items() if kind == ACCOUNTS),
+        accounts=view.one("SELECT count(*) FROM accounts"),
         month_to_date=_month_to_date(sums, LoadSums(*add_up(zones.values()))) if sums else None,
         projection=_projection(view, totals, month) if month and sums else None,
         zones=[zone_total(*zone) for zone in zones.items()],

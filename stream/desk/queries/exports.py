@@ -17,7 +17,8 @@ from stream.desk.queries.peak import SummerQuery, all_tags
 from stream.desk.queries.tags import TagRow
 from stream.desk.queries.view import Month, Query, View, kwh, money
 from stream.desk.storage.outputs import cents, decode_accrual
-from stream.desk.storage.sums import CODES, QUANTITIES, Quantities, month_parts
+from stream.desk.storage.sums import CODES, QUANTITIES, UNBILLED, Quantities
+from stream.desk.storage.totals import MAY_BE_UNBILLED, added_up
 from stream.model.spreadsheet import as_text
 
 Rows = Iterator[Sequence[Any]]
@@ -51,7 +52,7 @@ def spool(rows: Rows) -> IO[bytes]:
 
 
 def _cell(value: Any, users_text: bool) -> Any:
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         value = "; ".join(value)
     return as_text(value) if users_text and value else value
 
@@ -93,14 +94,13 @@ def unbilled_csv(view: View, query: UnbilledQuery) -> Rows:
     """The unbilled accrual: a row for each period in each calendar month."""
     fields = ("month", "account", "period_start", "period_end", "status", "kwh")
     yield (*fields, *CODES, "total", "waiting_for")
-    for (body,) in view.db.execute(
-        "SELECT body FROM accruals WHERE instr(parts, ?) ORDER BY account, period_start",
-        (f'{query.month or ""}","unbilled"'.encode(),),
+    for body, parts in view.db.execute(
+        f"SELECT body, parts FROM accruals WHERE {MAY_BE_UNBILLED} ORDER BY account, period_start"
     ):
         accrual = decode_accrual(body)
         period = (accrual.account, accrual.period_start, accrual.period_end, accrual.status)
-        for month, _, sums in month_parts(accrual):
-            if query.month in (None, month):
+        for month, kind, sums in added_up([parts]):
+            if kind == UNBILLED and query.month in (None, month):
                 amounts = sums[QUANTITIES:]
                 yield (
                     *(month, *period, kwh(Quantities(*sums[:QUANTITIES]).wh)),

@@ -1,12 +1,16 @@
 """The fields of the workers' outputs that the desk computes with (docs/events.md)."""
 
+import re
+from collections.abc import Sequence
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Annotated, Literal
 
+import numpy as np
 from msgspec import Meta, Struct, json
 
 from stream.model.calendar import month_of
+from stream.model.columns import Column, objects
 
 Status = Literal["open", "held", "closed", "void"]
 Count = Annotated[int, Meta(ge=0, lt=1 << 62)]
@@ -58,16 +62,10 @@ class Accrual(Output):
     intervals_received: Count | None = None
     intervals_expected: Count | None = None
     intervals_unpriced: Count | None = None
-    waiting_for: list[str] = []
-    warnings: list[str] = []
+    waiting_for: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     latest: Interval | None = None
     months: list[MonthPart] | None = None
-
-    def __post_init__(self) -> None:
-        if parse_day(self.period_start) >= parse_day(self.period_end):
-            raise ValueError("the period has no days")
-        if self.total is not None:
-            cents(self.total)
 
 
 class Charge(Output):
@@ -138,15 +136,23 @@ decode_accrual = json.Decoder(Accrual).decode
 
 
 def cents(money: str) -> int:
-    if money[-3:-2] != ".":
-        raise ValueError(f"{money!r} does not have two decimals")
-    return int(money.replace(".", "", 1))
+    return _units(money, 2)
 
 
-def watt_hours(kwh: str) -> int:
-    if kwh[-4:-3] != ".":
-        raise ValueError(f"{kwh!r} does not have three decimals")
-    return int(kwh.replace(".", "", 1))
+def units(figures: Sequence[str], places: int) -> Column:
+    """Each in units of its last place. Where all are small, sums of them fit 64 bits too."""
+    joined = " ".join([*figures, ""])
+    if re.fullmatch(rf"(?:-?[0-9]{{1,12}}+\.[0-9]{{{places}}} )*+", joined):
+        found = np.fromstring(joined.replace(".", ""), np.int64, sep=" ")
+        if len(found) == len(figures):
+            return found
+    return objects([_units(figure, places) for figure in figures])
+
+
+def _units(figure: str, places: int) -> int:
+    if figure[-places - 1 : -places] != ".":
+        raise ValueError(f"{figure!r} does not have {places} decimals")
+    return int(figure.replace(".", "", 1))
 
 
 @lru_cache(maxsize=1 << 12)

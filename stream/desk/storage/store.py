@@ -18,7 +18,7 @@ FROM_FILES = "files"
 REMEDY = "give another --data-dir, or --rebuild to discard it and read Kafka again"
 CONCERN_BITS = {"held": 1, "prices": 2, "estimates": 4, "spikes": 8, "warnings": 16}
 
-# Money and energy that get added up are JSON integers, since SQLite's stop at 64 bits.
+# Totals are JSON integers, since SQLite's stop at 64 bits.
 # REAL columns are for sorting only. A row's `parts` are what it adds to the totals.
 _TABLES = """
 CREATE TABLE meta (name TEXT PRIMARY KEY, value) WITHOUT ROWID;
@@ -67,6 +67,8 @@ UPDATE accruals SET concerns = concerns | 16
     );
 """
 _ADDED_IN_3 = """
+UPDATE accounts SET parts = CAST(json_remove(CAST(parts AS TEXT), '$[0]') AS BLOB);
+DELETE FROM totals WHERE kind = 'accounts';
 ALTER TABLE hours ADD COLUMN is_whole INTEGER DEFAULT 1;
 CREATE TABLE peaks (kind TEXT, name TEXT, body BLOB, PRIMARY KEY (kind, name)) WITHOUT ROWID;
 """

@@ -1,17 +1,60 @@
-"""The book's totals, kept by taking out what a row added before and putting in what it adds now."""
+"""The book's totals, kept by taking out what a row added before and putting in what it adds now.
+
+A row keeps what it adds as *packed parts*. Each part is then 64-bit integers: how many sums it
+has, its kind, its month and the sums. Parts that are too large for that are JSON, as all were in
+version 1.
+"""
 
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import msgspec
+import numpy as np
 
-from stream.desk.storage.sums import Part, add_up
+from stream.desk.storage.sums import BILLED, OUTLOOK, UNBILLED, Part, add_up
+from stream.model.calendar import month_text
+from stream.model.columns import Column, largest, lists
 
 # msgspec, because orjson stops at 64 bits.
 encode = msgspec.json.Encoder().encode
 decode = msgspec.json.Decoder().decode
+
+KINDS = (UNBILLED, BILLED, OUTLOOK)
+MAY_BE_UNBILLED = "substr(parts, 9, 1) != x'01'"
+"""An SQL test that spares the unpacking of most rows."""
+# So that half a million of them can be added up.
+_LARGEST_PACKED = 1 << 44
+_HEAD, _INTEGER, _JSON_START = 3, np.dtype("<i8"), ord("[")
+
+
+def pack(kinds: Column, months: Column, sums: Column, counts: Column) -> list[bytes]:
+    """For each row, so many of these parts. `kinds` are places in KINDS."""
+    if largest(sums) >= _LARGEST_PACKED:
+        named = zip(map(month_text, months.tolist()), kinds.tolist(), sums.tolist(), strict=True)
+        parts = ((month, KINDS[kind], own) for month, kind, own in named)
+        return list(map(encode, lists(parts, counts)))
+    table = np.column_stack((np.full(len(sums), sums.shape[1]), kinds, months, sums))
+    flat, part_bytes = table.astype(_INTEGER).tobytes(), table.shape[1] * _INTEGER.itemsize
+    return [
+        flat[start:end] for start, end in pairwise([0, *(part_bytes * counts.cumsum()).tolist()])
+    ]
+
+
+def added_up(packed: Iterable[bytes | None]) -> list[Part]:
+    """Some rows of one table, as parts. A month and kind may come more than once."""
+    blobs = list(filter(None, packed))
+    parts: list[Part] = []
+    if integers := [one for one in blobs if one[0] != _JSON_START]:
+        table = np.frombuffer(b"".join(integers), _INTEGER).reshape(-1, _HEAD + integers[0][0])
+        keys = table[:, 2] * len(KINDS) + table[:, 1]
+        for key in np.unique(keys).tolist():
+            sums = table[keys == key, _HEAD:].sum(0).tolist()
+            parts.append((month_text(key // len(KINDS)), KINDS[key % len(KINDS)], sums))
+    if len(integers) < len(blobs):
+        parts += (part for one in blobs if one[0] == _JSON_START for part in decode(one))
+    return parts
 
 
 class Changes:

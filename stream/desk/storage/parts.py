@@ -1,0 +1,175 @@
+"""What accruals add to the book's totals. A batch is worked as columns."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from itertools import chain, repeat
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from stream.desk.storage.outputs import Accrual, parse_day, parse_minute, parse_month, units
+from stream.desk.storage.sums import BILLED, CODES, OUTLOOK, QUANTITIES, UNBILLED
+from stream.desk.storage.totals import KINDS, pack
+from stream.model.calendar import day_in_month, day_of, day_start, month_of
+from stream.model.columns import Column, objects, offsets, product, ranges
+from stream.model.events import HOURLY, PROFILE, RETAIL
+from stream.tariff.rates import CAPACITY_CODES
+
+_SLOTS = {code: slot for slot, code in enumerate(CODES)} | {"capacity": CODES.index("ucap")}
+
+
+def has_figures(accrual: Accrual) -> bool:
+    return accrual.kwh is not None and accrual.status != "void"
+
+
+class Parts:
+    """Of accruals that have figures. Raises ValueError if any of them is malformed.
+
+    Each is cut at month ends, into parts that add up to its printed kWh and total exactly.
+    """
+
+    def __init__(self, accruals: Sequence[Accrual]) -> None:
+        self._accruals = accruals
+        self._first_day, self._end_day = (
+            _numbers(parse_day, self._field(name)) for name in ("period_start", "period_end")
+        )
+        self._wh, self._rate = units(self._field("kwh"), 3), objects(self._field("rate"))
+        self._unpriced = np.array([count or 0 for count in self._field("intervals_unpriced")], int)
+        self._first_month = _numbers(month_of, self._first_day.tolist())
+        months = [one or () for one in self._field("months")]
+        self._is_cut = _numbers(len, months) > 0
+        self._counts = np.maximum(_numbers(len, months), 1)
+        self._first_row = offsets(self._counts)
+        self._owner, self._month = ranges(self._first_month, self._counts)
+        self._sums = self._month_sums(list(chain.from_iterable(months)))
+
+    def by_month(self) -> list[bytes]:
+        """Each accrual's packed parts."""
+        is_billed = np.array(self._field("revision"), bool)[self._owner]
+        kinds = np.where(is_billed, KINDS.index(BILLED), KINDS.index(UNBILLED))
+        return pack(kinds, self._month, self._sums, self._counts)
+
+    def outlooks(self) -> list[bytes]:
+        """Each open period carried on at its average so far, in its newest reading's month."""
+        running = [
+            (at, one.intervals_received, one.intervals_expected, *_rest_of_month(*_latest(one)))
+            for at, one in enumerate(self._accruals)
+            if one.status == "open"
+            and (one.latest and one.intervals_received and one.intervals_expected)
+        ]
+        if not running:
+            return [b""] * len(self._accruals)
+        at, received, expected, month, month_end_day, ahead = np.array(running).T
+        wh, rate, unpriced = self._wh[at], self._rate[at], self._unpriced[at]
+        cents = np.add.reduceat(self._sums[:, QUANTITIES:], self._first_row)[at]
+        # On the profile rate, capacity is charged by the kWh, as adders are.
+        capacity = cents[:, 1 : 1 + len(CAPACITY_CODES)].sum(1) * (rate == HOURLY)
+        energy, priced = cents[:, 0], received - unpriced
+        adders = cents.sum(1) - energy - capacity
+        # An accrual does not say which of a contract's lines grow with time.
+        has_cost = ((rate == HOURLY) | (rate == PROFILE)) & (priced > 0) & self._has_energy[at]
+        period_cents = capacity + _scaled(energy, expected, priced)
+        period_cents = period_cents + _scaled(adders, expected, received)
+        rest_cents = _scaled(energy, ahead + unpriced, priced) + _scaled(adders, ahead, received)
+        # The month's days after this period belong to the next one, which has no accrual yet.
+        days, days_after = (self._end_day - self._first_day)[at], month_end_day - self._end_day[at]
+        rest_cents = rest_cents + _scaled(capacity, days_after.clip(0), days)
+        columns = (
+            np.ones_like(at),
+            (~has_cost & (rate != RETAIL)).astype(int),
+            _scaled(wh, expected, received),
+            period_cents * has_cost,
+            _scaled(wh, ahead, received),
+            rest_cents * has_cost,
+        )
+        counts = np.bincount(at, minlength=len(self._accruals))
+        return pack(np.full(len(at), KINDS.index(OUTLOOK)), month, np.stack(columns, 1), counts)
+
+    def _field(self, name: str) -> list[Any]:
+        return list(map(attrgetter(name), self._accruals))
+
+    def _month_sums(self, months: list[Any]) -> Column:
+        owner, is_cut = self._owner, self._is_cut[self._owner]
+        if (_numbers(parse_month, [one.month for one in months]) != self._month[is_cut]).any():
+            raise ValueError("its months are not those of its period")
+        month_wh = units([one.kwh or "0.000" for one in months], 3)
+        wh = self._wh[owner].astype(np.result_type(self._wh, month_wh))
+        wh[is_cut] = month_wh
+        cents = self._cents(units([one.energy or "0.00" for one in months], 2))
+        splits = self._field("nypa")
+        nypa_wh = self._shared(units([(one and one.kwh) or "0.000" for one in splits], 3), wh)
+        is_unassigned = np.array([bool(one and one.kwh is None) for one in splits], bool)
+        is_unassigned |= np.equal(self._rate, np.array(None))
+        is_retail = (self._rate == RETAIL) & ~is_unassigned
+        is_market = ~is_retail & ~is_unassigned
+        shares = (is_market, is_retail, is_unassigned, is_market & self._has_energy)
+        is_incomplete = _numbers(_waits_for_more, self._field("waiting_for")) | (self._unpriced > 0)
+        counts = (np.ones_like(owner), is_incomplete[owner], nypa_wh)
+        return np.column_stack((*counts, *((wh - nypa_wh) * one[owner] for one in shares), cents))
+
+    def _cents(self, month_energy: Column) -> Column:
+        """By row and code. Where there are months, they share out the energy lines."""
+        by_accrual = self._field("lines")
+        lines = list(chain.from_iterable(by_accrual))
+        owner = np.arange(len(by_accrual)).repeat(_numbers(len, by_accrual))
+        slot = np.fromiter(
+            map(_SLOTS.get, [one.code for one in lines], repeat(-1)), int, len(lines)
+        )
+        month = _numbers(_month_or_none, [one.month for one in lines])
+        place = np.where(month > 0, month - self._first_month[owner], 0)
+        if ((place < 0) | (place >= self._counts[owner])).any():
+            raise ValueError("a line is of a month outside its period")
+        amounts = units([one.amount for one in lines], 2)
+        cents = np.zeros((len(self._owner), len(CODES)), np.result_type(amounts, month_energy))
+        cents[self._is_cut[self._owner], 0] = month_energy
+        own = (slot != 0) | ~self._is_cut[owner]
+        cells = (self._first_row[owner] + place) * len(CODES) + slot % len(CODES)
+        np.add.at(cents.reshape(-1), cells[own], amounts[own])
+        self._has_energy = np.bincount(owner[slot == 0], minlength=len(by_accrual)) > 0
+        return cents
+
+    def _shared(self, left: Column, wh: Column) -> Column:
+        """Among each accrual's months by their energy, so that nothing is left over."""
+        shares = np.zeros(len(wh), np.result_type(left, wh))
+        left, wh_left = left.astype(shares.dtype), np.add.reduceat(wh, self._first_row)
+        for number in range(self._counts.max()):
+            at = ((self._counts > number) & (left != 0) & (wh_left != 0)).nonzero()[0]
+            rows = self._first_row[at] + number
+            shares[rows] = _scaled(left[at], wh[rows], wh_left[at])
+            left[at] -= shares[rows]
+            wh_left[at] -= wh[rows]
+        return shares
+
+
+def _numbers(read: Callable[[Any], int], values: Iterable[Any]) -> Column:
+    return np.fromiter(map(read, values), np.int64)
+
+
+def _scaled(values: Column, times: Column, over: Column) -> Column:
+    """Rounded half away from zero. Where `over` is not positive, the result is not used."""
+    top, over = product(values, times, 16), over.clip(1)
+    return np.asarray(np.sign(top) * ((2 * abs(top) + over) // (2 * over)))
+
+
+@lru_cache(maxsize=1 << 12)
+def _month_or_none(text: str | None) -> int:
+    return parse_month(text) if text else 0
+
+
+@lru_cache(maxsize=1 << 12)
+def _waits_for_more(waits: tuple[str, ...]) -> bool:
+    """Whether the dollars leave out something that the readings so far will be charged."""
+    return any(not wait.startswith("readings") for wait in waits)
+
+
+_latest = attrgetter("latest.start", "latest.minutes")
+
+
+@lru_cache(maxsize=1 << 12)
+def _rest_of_month(start: str, minutes: int) -> tuple[int, int, int]:
+    """An interval's month, the day after that month, and how many intervals come until then."""
+    minute = parse_minute(start)
+    month = month_of(day_of(minute))
+    end_day = day_in_month(month + 1)
+    return month, end_day, (day_start(end_day) - minute - minutes) // minutes
