@@ -89,6 +89,11 @@ class Books:
         self._ledger = Ledger(self.store, rules)
         self._ledger.set_time(_seconds(now), _seconds(now))
         self._count = 0
+        # A worker publishes these again, in case it was stopped first. Books never are.
+        portfolio = self._ledger.portfolio
+        portfolio.partial_days.clear()
+        portfolio.market.changed_summers.clear()
+        portfolio.market.changed_localities.clear()
 
     def send(self, *events: Input) -> Output:
         """Apply events as one batch, then close and revise whatever they allow."""

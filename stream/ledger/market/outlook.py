@@ -15,7 +15,7 @@ from stream.model.exact import MICRO, Exact, micro_text
 from stream.model.limits import MAX_FORECAST_DAYS
 from stream.model.output import SCHEMA
 
-# On 19 hot days in 20, the load's peak is under 7% above the forecast's.
+# On 19 hot days in 20, the forecast's peak reaches this share of the load's.
 ALERT_SHARE = Fraction(93, 100)
 # About the lowest peak of any year since 2002. Without it, a mild early July is all alerts.
 LOWEST_PEAK_MICRO_MW = 28_500 * MICRO

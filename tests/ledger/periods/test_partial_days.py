@@ -1,5 +1,9 @@
 """Days that still lack readings."""
 
+import json
+
+from stream.ledger import Rules
+from stream.ledger.partition import Ledger
 from tests.desk.made_up import MARKET, account, books, prices, readings
 from tests.formats.schemas import validator
 
@@ -25,7 +29,9 @@ def test_late_terms_a_new_price_and_a_restart_each_publish_it():
     (day,) = ledger.send(prices(55, version=1)).partial_days
     assert day["usd_per_mwh"][0] == "55.0"
     assert not ledger.send().partial_days
-    assert ledger.restarted().send().partial_days == [day]
+    restarted = Ledger(ledger.store, Rules())
+    restarted.upkeep.finish()
+    assert [json.loads(value) for _, value in restarted.drain().partial_days] == [day]
 
 
 def test_a_late_value_of_an_earlier_period_and_a_withdrawal_show():
