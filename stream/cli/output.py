@@ -11,7 +11,7 @@ import click
 import orjson
 
 from stream.cli.options import Command
-from stream.model.spreadsheet import as_text
+from stream.model.spreadsheet import safe_cell
 
 Item = dict[str, Any]
 
@@ -78,8 +78,7 @@ class Printer:
         writer = csv.writer(_Utf8Output(), lineterminator="\r\n")
         writer.writerows(self._header())
         writer.writerows(
-            [as_text(c.cell(item)) if c.users_text else c.cell(item) for c in self._columns]
-            for item in items
+            [safe_cell(one.cell(item), one.users_text) for one in self._columns] for item in items
         )
 
     def _print_table(self, items: Iterable[Item]) -> None:

@@ -229,3 +229,8 @@ def test_ids_stay_text_in_a_spreadsheet(desk):
     for export in ("accounts", "charges", "unbilled"):
         cells = [row["account"] for row in desk.csv(f"/api/{export}.csv")]
         assert cells == ["'00123", "'=1+1", 'a,"b"']
+
+
+def test_a_rates_name_stays_text_in_a_spreadsheet(desk):
+    desk.take(books().send(*MARKET, account(rate="=1+1"), readings("A", [1])))
+    assert [row["rate"] for row in desk.csv("/api/accounts.csv")] == ["'=1+1"]

@@ -76,10 +76,8 @@ def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals:
     """A statement takes the whole batch. Of two changes to a period, the later stands."""
     if not (by_key := {one[:2]: one for one in changes}):
         return
-    changes, stored = (
-        list(by_key.values()),
-        db.execute(_READ_STORED, (encode([*by_key]),)).fetchall(),
-    )
+    changes = list(by_key.values())
+    stored = db.execute(_READ_STORED, (encode([*by_key]),)).fetchall()
     totals.replace(added_up(row[1] for row in stored), added_up(one.parts for one in changes))
     db.executemany(_SAVE_ACCRUAL, [one[:5] for one in changes if one.body])
     db.executemany(

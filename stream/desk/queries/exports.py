@@ -19,13 +19,13 @@ from stream.desk.queries.view import Month, Query, View, kwh, money
 from stream.desk.storage.outputs import cents, decode_accrual
 from stream.desk.storage.sums import CODES, QUANTITIES, UNBILLED, Quantities
 from stream.desk.storage.totals import MAY_BE_UNBILLED, added_up
-from stream.model.spreadsheet import as_text
+from stream.model.spreadsheet import safe_cell
 
 Rows = Iterator[Sequence[Any]]
 
 _USERS_TEXT = {
     "text",
-    *("account", "meter", "zone", "locality", "reason", "original", "original_base64"),
+    *("account", "meter", "rate", "zone", "locality", "reason", "original", "original_base64"),
     *("waiting_for", "warnings"),
 }
 
@@ -54,7 +54,7 @@ def spool(rows: Rows) -> IO[bytes]:
 def _cell(value: Any, users_text: bool) -> Any:
     if isinstance(value, list | tuple):
         value = "; ".join(value)
-    return as_text(value) if users_text and value else value
+    return safe_cell(value, users_text) if isinstance(value, str) else value
 
 
 def _table(shape: type[Struct], items: Iterable[Struct]) -> Rows:

@@ -42,7 +42,11 @@ class Parts:
         self._counts = np.maximum(_numbers(len, months), 1)
         self._first_row = offsets(self._counts)
         self._owner, self._month = ranges(self._first_month, self._counts)
-        self._sums = self._month_sums(list(chain.from_iterable(months)))
+        cut_months = list(chain.from_iterable(months))
+        cents, self._has_energy = self._cents(
+            units([one.energy or "0.00" for one in cut_months], 2)
+        )
+        self._sums = np.column_stack((*self._quantities(cut_months), cents))
 
     def by_month(self) -> list[bytes]:
         """Each accrual's packed parts."""
@@ -89,14 +93,13 @@ class Parts:
     def _field(self, name: str) -> list[Any]:
         return list(map(attrgetter(name), self._accruals))
 
-    def _month_sums(self, months: list[Any]) -> Column:
+    def _quantities(self, months: list[Any]) -> tuple[Column, ...]:
         owner, is_cut = self._owner, self._is_cut[self._owner]
         if (_numbers(parse_month, [one.month for one in months]) != self._month[is_cut]).any():
             raise ValueError("its months are not those of its period")
         month_wh = units([one.kwh or "0.000" for one in months], 3)
         wh = self._wh[owner].astype(np.result_type(self._wh, month_wh))
         wh[is_cut] = month_wh
-        cents = self._cents(units([one.energy or "0.00" for one in months], 2))
         splits = self._field("nypa")
         nypa_wh = self._shared(units([(one and one.kwh) or "0.000" for one in splits], 3), wh)
         is_unassigned = np.array([bool(one and one.kwh is None) for one in splits], bool)
@@ -106,10 +109,10 @@ class Parts:
         shares = (is_market, is_retail, is_unassigned, is_market & self._has_energy)
         is_incomplete = _numbers(_waits_for_more, self._field("waiting_for")) | (self._unpriced > 0)
         counts = (np.ones_like(owner), is_incomplete[owner], nypa_wh)
-        return np.column_stack((*counts, *((wh - nypa_wh) * one[owner] for one in shares), cents))
+        return (*counts, *((wh - nypa_wh) * one[owner] for one in shares))
 
-    def _cents(self, month_energy: Column) -> Column:
-        """By row and code. Where there are months, they share out the energy lines."""
+    def _cents(self, month_energy: Column) -> tuple[Column, Column]:
+        """By row and code, and which accruals have an energy line. Months share that line out."""
         by_accrual = self._field("lines")
         lines = list(chain.from_iterable(by_accrual))
         owner = np.arange(len(by_accrual)).repeat(_numbers(len, by_accrual))
@@ -126,8 +129,7 @@ class Parts:
         own = (slot != 0) | ~self._is_cut[owner]
         cells = (self._first_row[owner] + place) * len(CODES) + slot % len(CODES)
         np.add.at(cents.reshape(-1), cells[own], amounts[own])
-        self._has_energy = np.bincount(owner[slot == 0], minlength=len(by_accrual)) > 0
-        return cents
+        return cents, np.bincount(owner[slot == 0], minlength=len(by_accrual)) > 0
 
     def _shared(self, left: Column, wh: Column) -> Column:
         """Among each accrual's months by their energy, so that nothing is left over."""
