@@ -32,6 +32,9 @@ const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export const name = (code) => NAMES.get(code) ?? capital(spell(code));
 
+/** A rate of the user's own is shown as it was typed. */
+export const rateName = (rate) => (["hourly", "profile", "retail"].includes(rate) ? name(rate) : rate);
+
 /** "balance_kwh" is "Balance (kWh)". */
 export function fieldName(field) {
   const [, what, unit] = UNIT.exec(field) ?? [];

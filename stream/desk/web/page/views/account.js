@@ -5,7 +5,7 @@ import { chart, daily, loadAndPrice } from "../charts.js";
 import { h } from "../dom.js";
 import * as f from "../format.js";
 import { badge, card, crumbs, csvLink, empty, facts, heading, notice, remarks, select, statusBadge, table, tile } from "../parts.js";
-import { TAG_SOURCES, lineName, name, reason, remark } from "../words.js";
+import { TAG_SOURCES, lineName, name, rateName, reason, remark } from "../words.js";
 
 export const section = "accounts";
 
@@ -23,7 +23,7 @@ const billLink = (of, ...text) => h("a", { href: link("bill", { id: of.account, 
 
 function render(accrual, accruals, charges, hours) {
   const periods = accruals.toReversed().map((one) => [one.period_start, `${f.period(one)} · ${name(one.status)}`]);
-  const terms = [accrual.rate ? `${name(accrual.rate)} rate` : "Terms unknown", accrual.service_class, accrual.zone, accrual.nypa && name(accrual.nypa.program)];
+  const terms = [accrual.rate ? `${rateName(accrual.rate)} rate` : "Terms unknown", accrual.service_class, accrual.zone, accrual.nypa && name(accrual.nypa.program)];
   return [
     crumbs(["Accounts", link("accounts")]),
     heading(h("span.id", accrual.account), terms.filter(Boolean).join(" · "),
@@ -84,7 +84,7 @@ function costCard(accrual, hours) {
       { name: "Energy cost so far ($)", shape: "bar", color: "load", value: (day) => day.balance_usd_so_far },
     ])));
   }
-  return card({ ...head, title: "Daily energy", note: "No hourly price applies to these days" },
+  return card({ ...head, title: "Daily energy", note: "This rate gives no cost by the day" },
     chart("cost", "Energy by day", daily(hours, ["kWh"], [{ name: "Energy (kWh)", shape: "bar", color: "load", value: (day) => day.kwh }])));
 }
 

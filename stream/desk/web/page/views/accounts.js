@@ -4,7 +4,7 @@ import { apiUrl, get, link } from "../api.js";
 import { h } from "../dom.js";
 import * as f from "../format.js";
 import { accountLink, concernBadge, csvLink, empty, heading, pager, select, statusBadge, table } from "../parts.js";
-import { CONCERNS, name } from "../words.js";
+import { CONCERNS, name, rateName } from "../words.js";
 
 export const section = "accounts";
 
@@ -12,7 +12,7 @@ const FILTERS = ["search", "rate", "zone", "program", "status", "attention"];
 
 const COLUMNS = [
   { label: "Account", sort: "account", cell: (row) => accountLink(row.account) },
-  { label: "Rate", sort: "rate", kind: "wide", cell: (row) => row.rate && name(row.rate) },
+  { label: "Rate", sort: "rate", kind: "wide", cell: (row) => row.rate && rateName(row.rate) },
   { label: "Zone", sort: "zone", kind: "wide", cell: (row) => row.zone },
   { label: "NYPA", sort: "program", kind: "wide", cell: (row) => (row.program ? name(row.program) : "") },
   { label: "Period", sort: "period_start", kind: "wide", cell: f.period },
@@ -46,7 +46,7 @@ function render(page, query) {
           type: "search", placeholder: "Search account ids", "aria-label": "Search account ids",
           "data-param": "search", "data-resets": "page", value: query.search ?? "", spellcheck: "false",
         }),
-        filter("Rate", "rate", "Any rate", named(...page.rates)),
+        filter("Rate", "rate", "Any rate", page.rates.map((rate) => [rate, rateName(rate)])),
         filter("Zone", "zone", "Any zone", page.zones.map((zone) => [zone, zone])),
         filter("NYPA program", "program", "Any program", [...named("recharge_ny", "power_for_jobs"), ["none", "No NYPA"]]),
         filter("Status", "status", "Any status", named("open", "held", "closed")),

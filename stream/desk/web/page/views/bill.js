@@ -4,7 +4,7 @@ import { ApiError, accountUrl, get, here, link } from "../api.js";
 import { h } from "../dom.js";
 import * as f from "../format.js";
 import { badge, card, crumbs, csvLink, empty, facts, heading, notice, table, tile } from "../parts.js";
-import { fieldName, lineName, name, reason, remark } from "../words.js";
+import { fieldName, lineName, name, rateName, reason, remark } from "../words.js";
 import { arithmetic, statement } from "./statement.js";
 
 export const section = "accounts";
@@ -41,7 +41,7 @@ function render({ record, formulas, calculations, changes, revisions }, hours) {
 
 const tiles = (record) =>
   h("dl.tiles",
-    tile({ id: "total", label: "Total", value: f.usd(record.total), note: record.rate && `${name(record.rate)} rate · ${record.zone}` }),
+    tile({ id: "total", label: "Total", value: f.usd(record.total), note: record.rate && `${rateName(record.rate)} rate · ${record.zone}` }),
     tile({ id: "adjustment", label: "Adjustment", value: record.supersedes ? f.signedUsd(record.adjustment) : f.UNKNOWN, note: record.supersedes ? `Against revision ${record.revision - 1}` : "The original bill" }),
     tile({ id: "energy", label: "Energy", value: f.exact(record.kwh), unit: "kWh", note: record.estimated_kwh > 0 ? `${f.exact(record.estimated_kwh)} kWh estimated` : "None estimated" }),
     tile({ id: "peak", label: "Billing demand", value: f.exact(record.demand_kw), unit: "kW", note: "The period's peak" }));

@@ -5,7 +5,7 @@ import { chart, daily } from "../charts.js";
 import { h } from "../dom.js";
 import * as f from "../format.js";
 import { accountLink, badge, card, csvLink, empty, heading, pager, select, table, tile } from "../parts.js";
-import { name } from "../words.js";
+import { name, rateName } from "../words.js";
 
 export const section = "peak";
 
@@ -100,7 +100,7 @@ function accountsCard(tags) {
   tags.count
     ? [table("Accounts in the hour", [
       { label: "Account", cell: (row) => accountLink(row.account), foot: "All" },
-      { label: "Rate", kind: "wide", cell: (row) => row.rate && name(row.rate) },
+      { label: "Rate", kind: "wide", cell: (row) => row.rate && rateName(row.rate) },
       { label: "Load kW", kind: "num.wide", cell: (row) => f.number(row.load_kw, 1), foot: f.number(totals.load_kw, 1) },
       { label: `${year} tag`, kind: "num.wrap", cell: (row) => f.number(row.tag_kw, 1) },
       { label: `${year + 1} tag`, kind: "num.wrap", cell: nextTag },

@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import * as f from "../format.js";
 import { facts } from "../parts.js";
-import { lineName, name, reason, remark } from "../words.js";
+import { lineName, name, rateName, reason, remark } from "../words.js";
 
 export const arithmetic = (text) => text.replaceAll("*", "×").replaceAll(" - ", " − ");
 
@@ -18,7 +18,7 @@ export function statement({ record, formulas, calculations, revisions }) {
       facts([
         ["Period", f.period(record)],
         ["Record", h("span.id", record.id)],
-        record.rate && ["Rate", name(record.rate)],
+        record.rate && ["Rate", rateName(record.rate)],
         record.service_class && ["Service class", record.service_class],
         record.zone && ["Zone", record.zone],
         ["Issued because", reason(record.reason)],
