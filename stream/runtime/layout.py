@@ -10,7 +10,14 @@ from aiokafka.protocol.metadata import MetadataRequest
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
 from stream.runtime.protocol import MetadataWithIds
-from stream.runtime.topic_shapes import CHANGELOG, OF_ONE_PARTITION, SENT_TO, SHAPES, partitions_of
+from stream.runtime.topic_shapes import (
+    CHANGELOG,
+    OF_ANY_COUNT,
+    OF_ONE_PARTITION,
+    SENT_TO,
+    SHAPES,
+    partitions_of,
+)
 
 NEW_BOOK = "move to a new --prefix (docs/kafka.md)"
 
@@ -51,7 +58,8 @@ class Layout(NamedTuple):
 
     def check_counts(self, connection: Connection, partitions: int) -> None:
         for name, topic in self.topics.items():
-            if topic.partitions != (wanted := partitions_of(name, partitions)):
+            wanted = partitions_of(name, partitions)
+            if topic.partitions != wanted and name not in OF_ANY_COUNT:
                 raise wrong_count(connection, name, topic.partitions, wanted)
 
 

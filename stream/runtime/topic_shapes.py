@@ -9,7 +9,9 @@ TOMBSTONE_RETENTION_MS = 14 * DAY_MS
 MAX_OUTPUT_BYTES = 8 << 20
 CHANGELOG = "ledger-changelog"
 SENT_TO = ("readings", "accounts", "prices")
-OF_ONE_PARTITION = ("prices", "peaks", "alerts")
+# Workers write only to the first partition of these, so more do no harm.
+OF_ANY_COUNT = ("peaks", "alerts")
+OF_ONE_PARTITION = ("prices", *OF_ANY_COUNT)
 
 
 class Setting(NamedTuple):

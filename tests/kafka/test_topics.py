@@ -30,6 +30,9 @@ def test_missing_topics_are_created(kafka, prefix, tmp_path):
         "accruals": (3, "compact"),
         "hours": (3, "compact"),
         "status": (3, "compact"),
+        "partial-days": (3, str(45 * 86_400_000)),
+        "peaks": (1, "compact"),
+        "alerts": (1, "-1"),
         "ledger-changelog": (3, "compact"),
     }
 
