@@ -56,7 +56,7 @@ _OPTIONS = (
     click.option("--account-column", metavar="TITLE", help="That of the account."),
     click.option("--direction-column", metavar="TITLE", help="That of delivered or received."),
     click.option("--quality-column", metavar="TITLE", help="That of actual or estimated."),
-    click.option("--channel", metavar="TITLE=VALUE", help="Bill only the rows with this value."),
+    click.option("--channel", metavar="TITLE=VALUE", help="Bill only such rows; + joins values."),
     click.option(
         "--cumulative/--not-cumulative",
         default=None,

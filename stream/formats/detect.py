@@ -51,6 +51,8 @@ def data_parts(source: Source, head: str, options: ReadOptions, findings: Findin
 
 def _xml_reader(head: str) -> tuple[Callable[[Source, ReadOptions, Findings, Memory], Events], str]:
     markup = re.sub(r"<!--.*?-->", "", head, flags=re.DOTALL)
+    if re.match(r"\s*(<\?xml[^>]*>\s*)?<(!doctype\s+)?html[\s>]", markup, re.IGNORECASE):
+        raise UnknownFormat("this is a web page; download the data as CSV, xlsx or Green Button")
     if re.search(r"<!ENTITY", markup):
         raise FileError("the XML declares entities, which are refused")
     if re.search(r"<(\w+:)?(feed|entry|IntervalBlock|IntervalReading)[\s>]|naesb.org", markup):

@@ -94,6 +94,8 @@ def find_layout(
         layouts = (_BILLS,) if holds_bills else layouts
         if not (layout := next((one for one in layouts if one.fits(header, options)), None)):
             unfit.append(header)
+            if chosen and _is_about(chosen, header, first, top) and has_time(header, options):
+                chosen, unfit = None, [header]
         elif chosen is None or _is_preamble(chosen, Found(layout, header, first), top):
             chosen = Found(layout, header, first)
         else:
@@ -165,6 +167,17 @@ def _is_preamble(earlier: Found, later: Found, top: list[Row]) -> bool:
     return is_short and not is_alike and len(later.header.sample) > _rows_needed(earlier)
 
 
+def _is_about(earlier: Found, header: Header, first: int, top: list[Row]) -> bool:
+    """Whether a table of one row only describes the long one below, which needs a flag."""
+    rows = sum(_filled(cells) > 1 for _, cells in top[earlier.first : first - 1])
+    is_a_table = _is_long(header) and _is_over_rows(top, header, first)
+    return earlier.layout.read is read_interval_rows and rows == 1 and is_a_table
+
+
+def _is_long(header: Header) -> bool:
+    return len(header.sample) > MAX_ROWS_ABOVE
+
+
 def _rows_needed(earlier: Found) -> int:
     """Intervals give way only to a longer table, since they may be a first section."""
     return _ROWS_OF_A_SUMMARY if earlier.layout.read is read_interval_rows else 0
@@ -175,6 +188,7 @@ def _why_not(headers: list[Header], options: ReadOptions) -> UnknownFormat:
         return UnknownFormat(
             "not a known format: JSON events, Green Button, IEC 61968-9, CMEP, CSV, xlsx or Parquet"
         )
+    headers = list(filter(_is_long, headers)) or headers
     header = max(headers, key=lambda one: (_filled(one.titles), len(one.sample), len(one.above)))
     columns = listed([title for title in header.titles[:MAX_COLUMNS] if title], 12)
     cause = "fit no known table; it needs a header as in the templates"

@@ -107,9 +107,10 @@ GOOD = feed(usage_point(), channel(intervals([1000])), channel(intervals([1]), n
         (GOOD.replace("<feed", '<!DOCTYPE feed [<!ENTITY a "1">]><feed'), "entities"),
         (GOOD.replace("<feed", '<!DOCTYPE feed SYSTEM "feed.dtd"><feed'), "entities"),
         (GOOD.replace("</feed>", "<a>" * 200), "too deep"),
-        ("<html><body>Please log in</body></html>", "neither a Green Button feed"),
+        ("<html><body>Please log in</body></html>", "this is a web page"),
+        ("<rss><item>News</item></rss>", "neither a Green Button feed"),
     ],
-    ids=["truncated", "no link", "type absent", "no unit", "entity", "external", "deep", "html"],
+    ids=["cut", "no link", "no type", "no unit", "entity", "external", "deep", "html", "other"],
 )
 def test_unsound_xml_is_refused_whole(read, content, cause):
     result = read(content)

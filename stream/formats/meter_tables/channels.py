@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
+from itertools import combinations, islice
 
 from stream.formats.findings import FileError, Reread, listed, quoted, typed
 from stream.formats.meter_tables.labels import key_of
@@ -91,9 +91,13 @@ def _settle(
         raise Reread(replace(table.options, id_column=header.naming(column)))
     table.assign("channel, whose meaning is unclear", column)
     one_channel = typed(f"{header.naming(column)}={values[0]}")
+    # Those that never meet in one interval may be its day and its night.
+    meetings = {frozenset(row[column.index] for row in pair) for pair in pairs}
+    take_turns = any(frozenset(two) not in meetings for two in combinations(values, 2))
+    joined = ", with + between any that take turns" * take_turns
     raise FileError(
         f"rows for one interval differ in column {quoted(column.title)} ({listed(values, 4)}); "
-        f"name the delivered energy, as in --channel {one_channel}, "
+        f"name the delivered energy, as in --channel {one_channel}{joined}, "
         f"or if each is a meter's own give --id-column {header.argument(*meter, column)}"
     )
 

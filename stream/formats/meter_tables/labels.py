@@ -87,6 +87,12 @@ def titled_role(column: Column) -> str | None:
     return role
 
 
+def channels_named(text: str, column: Column) -> list[str]:
+    """One, or several joined by +. A channel may itself be called `A+`."""
+    parts = [] if text in column.distinct else re.split(r"(?<=.)\+(?=[^+])", text)
+    return [text, *map(str.strip, parts)]
+
+
 def _is_actual_or_estimated(column: Column) -> bool:
     return {squashed(cell) for cell in column.distinct} - {"e"} == {"a"}
 
@@ -120,8 +126,10 @@ class Labels:
             (QUALITY, options.quality_column),
         ):
             self._titled |= dict.fromkeys(header.named(text), role)
-        channel, _, self._chosen = map(str.strip, (options.channel or "").partition("="))
-        self._titled |= dict.fromkeys(header.named(channel)[:1], CHANNEL)
+        channel, _, chosen = map(str.strip, (options.channel or "").partition("="))
+        self._chosen: list[str] = []
+        for column in header.named(channel)[:1]:
+            self._titled[column], self._chosen = CHANNEL, channels_named(chosen, column)
         texts = [one for one in spare if one.shape != Shape.NUMBER and one not in self._titled]
         self.roles = {one: role for one in texts if (role := shown_role(one))} | self._titled
         self._drop_others_units()
@@ -195,7 +203,7 @@ class Labels:
         by_role: dict[str, list[str]] = {role: [] for role in (*_TITLES, CHANNEL)}
         for column, role in self.roles.items():
             by_role[role].append(cells[column.index])
-        if by_role[CHANNEL] not in ([], [self._chosen]):
+        if any(cell not in self._chosen for cell in by_role[CHANNEL]):
             return Meaning(unbilled=OTHER_CHANNELS)
         described = self._described(cells)
         said = list(map(sense, described))

@@ -12,10 +12,12 @@ from stream.formats.meter_tables.labels import (
     ESTIMATED,
     MULTIPLIED_BY,
     NOTES,
+    OTHER_CHANNELS,
     QUALITY,
     VERSION,
     Labels,
     Meaning,
+    channels_named,
 )
 from stream.formats.meter_tables.sections import SECTION, Reader, Sections
 from stream.formats.options import COLUMN_OPTIONS, flag
@@ -124,6 +126,12 @@ def read_meter_rows(
             table, sections, readings.collisions, lambda one: cast(MeterRows, one).columns_by_use()
         )
         readings.check_trends()
+        is_patchy = any(one.is_patchy for one in readings.surveys().values())
+        if is_patchy and OTHER_CHANNELS in findings.skipped:
+            findings.note(
+                "the chosen channel has no row for many intervals; if others take turns with it, "
+                "as day and night do, name them all, as in --channel 'TITLE=Day+Night'"
+            )
         for one in readers:
             one.labels.note_what_varies()
         if not readings.surveys():
@@ -147,7 +155,7 @@ def _say_why_nothing_is_billed(table: Table, reader: MeterRows) -> None:
     title, _, value = (table.options.channel or "").partition("=")
     if columns := reader.header.named(title.strip()):
         found = listed(columns[0].distinct)
-        if value.strip() not in columns[0].distinct:
+        if {*channels_named(value.strip(), columns[0])}.isdisjoint(columns[0].distinct):
             raise FileError(f"--channel names {quoted(value)}, and that column holds {found}")
     if reader.why_none:
         raise FileError(reader.why_none)

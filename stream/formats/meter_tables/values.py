@@ -7,6 +7,7 @@ from stream.formats.findings import FileError, listed, quoted
 from stream.formats.options import ReadOptions
 from stream.formats.series.cumulative import trend_of
 from stream.formats.tables.header import Column, Header
+from stream.formats.text.cells import is_blank
 from stream.formats.text.shapes import TIME_SHAPES, Shape
 from stream.formats.text.vocabulary import (
     DELIVERED,
@@ -107,7 +108,8 @@ def _values(
     if not columns[0].sense.unit and (unit := _unit_of(columns[0])):
         title += f" {unit}"
     others = [(one, what) for one, what in skipped.items() if one not in columns]
-    return Values(columns, title, others, are_meters, _are_rate_periods(columns))
+    take_turns = _are_rate_periods(columns) or _are_filled_in_turn(columns)
+    return Values(columns, title, others, are_meters, take_turns)
 
 
 def _may_hold_values(column: Column) -> bool:
@@ -152,6 +154,12 @@ def _preference(column: Column) -> tuple[bool, bool, int, bool]:
 
 def _are_rate_periods(columns: list[Column]) -> bool:
     return len(columns) > 1 and all(one.words & TIME_OF_USE for one in columns)
+
+
+def _are_filled_in_turn(columns: list[Column]) -> bool:
+    rows = zip(*(one.cells for one in columns), strict=True)
+    is_one_a_row = all(sum(not is_blank(cell) for cell in row) <= 1 for row in rows)
+    return is_one_a_row and all(one.distinct for one in columns)
 
 
 def _total_among(columns: list[Column]) -> list[Column]:

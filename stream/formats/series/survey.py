@@ -10,7 +10,7 @@ from stream.formats.findings import FileError
 from stream.formats.series.clock import FINER_LENGTHS_S, LENGTHS_S
 from stream.formats.series.cumulative import Trend, trend_of
 from stream.formats.series.spool import Point
-from stream.formats.text.stamps import DAY_S, wall_text
+from stream.formats.text.stamps import DAY_S, HOUR_S, wall_text
 
 # This many equal steps in a row are another interval length, and not a run of gaps.
 _STEPS_IN_A_RUN = 6
@@ -25,6 +25,7 @@ class Survey:
     last_s: int = 0
     local: bool = False
     count: int = 0
+    first_length_s: int = 0
     lacks_length: bool = False
     trend: Trend = field(default_factory=Trend)
     step_s: int = 0
@@ -35,6 +36,12 @@ class Survey:
     def is_regular(self) -> bool:
         """Whether the step is plainly the intervals' length."""
         return self.step_s in self.runs
+
+    @property
+    def is_patchy(self) -> bool:
+        """Whether over a tenth of its span, and over an hour, has no row."""
+        span_s = self.last_s - self.first_s
+        return span_s - self.count * (self.first_length_s or self.step_s) > max(span_s / 10, HOUR_S)
 
     def check_one_length(self) -> None:
         for step_s, stamp_s in self.runs.items():
@@ -53,6 +60,7 @@ def survey(chunks: Iterable[list[Point]], grain_s: int = 60) -> Survey:
     for chunk in chunks:
         if not found.count:
             found.first_s, found.local = chunk[0][0], bool(chunk[0][5])
+            found.first_length_s = chunk[0][2]
         if found.count < _STEPS_IN_A_RUN**2 and len(chunk) > found.count:
             found.trend = trend_of(map(itemgetter(3), chunk))
         found.last_s = chunk[-1][0]

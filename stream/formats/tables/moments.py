@@ -195,7 +195,9 @@ def _moments(header: Header, options: ReadOptions, has_day: bool) -> list[Moment
 def _shape(column: Column, is_flagged: bool) -> Shape | None:
     """What kind of time a column holds, if any. NUMBER stands for a count within the day."""
     is_other = column.is_titled(f"{ACCOUNT}|{METER_LIKE}|{ZONE}")
-    if not is_flagged and (is_other or column.words & _NOT_A_READINGS_TIME):
+    # A span of time is never when a row was received.
+    is_other |= bool(column.words & _NOT_A_READINGS_TIME) and column.shape != Shape.RANGE
+    if is_other and not is_flagged:
         return None
     if column.shape == Shape.RANGE and _may_be_offsets(column):
         return Shape.MOMENT
