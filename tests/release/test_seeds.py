@@ -5,7 +5,7 @@ To look into one seed: `python -m tests.release --first SEED --seeds 1 --out FOL
 
 import pytest
 
-from tests.release import checks
+from tests.release import checks, released
 
 
 @pytest.mark.parametrize("check", [checks.same_input, checks.upgrade], ids=["same", "upgrade"])
@@ -13,6 +13,11 @@ from tests.release import checks
 def test_nothing_that_the_release_prints_changes(seed, check, results):
     if failures := checks.failures(seed, check(seed, results(seed))):
         pytest.fail("\n".join(failures), pytrace=False)
+
+
+def test_a_period_that_the_release_left_void_gets_its_readings_back(release):
+    """Later terms moved this seed's `start`, so the release counted those days in another."""
+    assert not checks.failures(76, checks.upgrade(76, released.results(release, 76)))
 
 
 def test_the_upgrades_are_held_to_issuing_no_record(results):

@@ -67,7 +67,9 @@ def leave_format_1(portfolio: Portfolio, slots: Column) -> None:
         moved, recounted = [], []
         for day, row in zip(days, rows, strict=True):
             span = spans.get(day)
-            if span is None or span.end_day != periods.end_day[row]:
+            # An empty row may be of a period that was void, and whose days another one counted.
+            is_empty = span and not (span.usage or periods.covered_minutes[row])
+            if span is None or span.end_day != periods.end_day[row] or is_empty:
                 moved.append(day)
             elif _counts_otherwise(portfolio, customer, span, row):
                 recounted.append(day)
