@@ -153,7 +153,7 @@ def _is_over_rows(top: list[Row], header: Header, first: int) -> bool:
 
 def _is_preamble(earlier: Found, later: Found, top: list[Row]) -> bool:
     """A few details of an export can look like a table, but have the real one below them."""
-    rows = sum(_filled(cells) > 1 for _, cells in top[earlier.first : later.first - 1])
+    rows = _rows_between(earlier, later.first, top)
     if not rows:
         titles = later.header.titles
         is_a_damaged_row = holds_data(titles) and not slot_titles(later.header)
@@ -169,9 +169,14 @@ def _is_preamble(earlier: Found, later: Found, top: list[Row]) -> bool:
 
 def _is_about(earlier: Found, header: Header, first: int, top: list[Row]) -> bool:
     """Whether a table of one row only describes the long one below, which needs a flag."""
-    rows = sum(_filled(cells) > 1 for _, cells in top[earlier.first : first - 1])
+    rows = _rows_between(earlier, first, top)
     is_a_table = _is_long(header) and _is_over_rows(top, header, first)
     return earlier.layout.read is read_interval_rows and rows == 1 and is_a_table
+
+
+def _rows_between(earlier: Found, first: int, top: list[Row]) -> int:
+    """Those of a table, down to the header of a later one whose rows begin at `first`."""
+    return sum(_filled(cells) > 1 for _, cells in top[earlier.first : first - 1])
 
 
 def _is_long(header: Header) -> bool:

@@ -136,7 +136,7 @@ class IntervalRows(MeterRows):
 
     def _sum(self, cells: list[str], meaning: Meaning) -> str | None:
         parts = [self.value(cells[one.index], meaning) for one in self._values.columns]
-        if not any(parts) or (None in parts and not self._values.are_rate_periods):
+        if not any(parts) or (None in parts and not self._values.take_turns):
             return None
         return format(sum(map(Decimal, filter(None, parts)), Decimal()), "f")
 

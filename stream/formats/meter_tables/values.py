@@ -39,8 +39,8 @@ class Values:
     title: str
     skipped: list[tuple[Column, str]]
     are_meters: bool = False
-    are_rate_periods: bool = False
-    """Each row fills the column of its own period, so a blank is no gap."""
+    take_turns: bool = False
+    """Each row fills just one column, as of its rate period, so a blank is no gap."""
     why_none: str = ""
     """Where there are no columns. Another section may have some."""
 
@@ -108,7 +108,7 @@ def _values(
     if not columns[0].sense.unit and (unit := _unit_of(columns[0])):
         title += f" {unit}"
     others = [(one, what) for one, what in skipped.items() if one not in columns]
-    take_turns = _are_rate_periods(columns) or _are_filled_in_turn(columns)
+    take_turns = len(columns) > 1 and (_are_rate_periods(columns) or _are_filled_in_turn(columns))
     return Values(columns, title, others, are_meters, take_turns)
 
 
