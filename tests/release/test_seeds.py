@@ -15,9 +15,15 @@ def test_nothing_that_the_release_prints_changes(seed, check, results):
         pytest.fail("\n".join(failures), pytrace=False)
 
 
-def test_a_period_that_the_release_left_void_gets_its_readings_back(release):
-    """Later terms moved this seed's `start`, so the release counted those days in another."""
-    assert not checks.failures(76, checks.upgrade(76, released.results(release, 76)))
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(76, id="a period that the release left void gets its readings back"),
+        pytest.param(56, id="a price that is the first to touch an account revises its bill"),
+    ],
+)
+def test_a_period_that_the_upgrade_counts_again(seed, release):
+    assert not checks.failures(seed, checks.upgrade(seed, released.results(release, seed)))
 
 
 def test_the_upgrades_are_held_to_issuing_no_record(results):

@@ -55,6 +55,12 @@ def apply_changes(portfolio: Portfolio, slots: list[int], changes: MarketChanges
             portfolio.call_review(customer.slot, span.start_day, "adders")
 
 
+def awaits_prices(portfolio: Portfolio, span: Span) -> bool:
+    """Whether a sweep is to bring it new prices. One that is counted afresh hides them from it."""
+    pending = filter(None, (portfolio.header.sweeping, portfolio.header.waiting))
+    return any(_days_within(span, changes, DAY_AHEAD, span.terms.zone) for changes in pending)
+
+
 def _reprice(
     portfolio: Portfolio, touched: list[tuple[Customer, Span]], changes: MarketChanges
 ) -> Column:

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from stream.ledger.periods import counting, publishing
+from stream.ledger.periods import counting, publishing, repricing
 from stream.ledger.periods.customer import Customer
 from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.periods.schedule import Schedule, Span
@@ -78,6 +78,9 @@ def leave_format_1(portfolio: Portfolio, slots: Column) -> None:
         _enter(portfolio, entered, from_format_1=True)
         for day in filter(customer.has_period, moved + unbilled):
             portfolio.call_review(customer.slot, day, "account")
+        for day in recounted:
+            if repricing.awaits_prices(portfolio, spans[day]):
+                portfolio.call_review(customer.slot, day, "price")
 
 
 def _counts_otherwise(portfolio: Portfolio, customer: Customer, span: Span, row: int) -> bool:
