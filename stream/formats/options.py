@@ -14,6 +14,7 @@ from stream.model import fields as check
 from stream.model.calendar import NEW_YORK
 
 UNITS = ("kWh", "Wh", "MWh", "kW", "W", "MW")
+UNIT_CHOICES = f"{', '.join(UNITS[:-1])} or {UNITS[-1]}"
 COLUMN_OPTIONS = (
     *("column", "date_column", "time_column", "end_column"),
     *("id_column", "account_column", "direction_column", "quality_column"),

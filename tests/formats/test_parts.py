@@ -1,6 +1,7 @@
 """A download may come in parts: channels, columns or sections, and a description beside them."""
 
 import zipfile
+from datetime import date, timedelta
 
 import pytest
 
@@ -48,6 +49,29 @@ def test_a_blank_is_a_gap_in_a_sum_unless_the_columns_take_turns(tmp_path):
         path = write(tmp_path / "a.csv", table("Time,x kWh,y kWh", rows))
         values = read_paths(path, account="A", column="2+3").clean.values().values()
         assert (sum(filter(None, values)), sum(map(bool, values))) == (kwh, count)
+
+
+def test_columns_that_stop_taking_turns_late_in_the_file_leave_gaps_again(tmp_path):
+    cells = ["2,", ",1"] * 300 + ["2,1", "2,"]
+    days = [date(2025, 7, 1) + timedelta(days=at) for at in range(26)]
+    rows = [f"{days[at // 24]} {at % 24:02}:00,{pair}" for at, pair in enumerate(cells)]
+    path = write(tmp_path / "a.csv", table("Time,x kWh,y kWh", rows))
+    assert read_paths(path, account="A", column="2+3").clean.total() == 903
+
+
+@pytest.mark.parametrize(
+    ("cells", "kwh"),
+    [
+        pytest.param(["2,,0", "0,,1", ",,0", "0,,0"], [2, 1, 0], id="idle periods show 0"),
+        pytest.param(["2,,", ",,1", ",,0", ",,"], [2, 1, 0], id="idle periods are blank"),
+        pytest.param(["2,,", "1,,3", ",,1", "5,,"], [2, 4, 1, 5], id="an hour spans two periods"),
+    ],
+)
+def test_a_missing_rate_period_is_never_zero(tmp_path, cells, kwh):
+    rows = [f"{at},{row}" for (at, _), row in zip(HOURS, cells, strict=False)]
+    path = write(tmp_path / "a.csv", table("Time,On-peak kWh,Mid-peak kWh,Off-peak kWh", rows))
+    values = read_paths(path, account="A").clean.values().values()
+    assert [one for one in values if one is not None] == kwh
 
 
 def test_a_sections_span_of_time_may_be_titled_received(tmp_path):

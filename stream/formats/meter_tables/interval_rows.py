@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
-from decimal import Decimal
 
 from stream.formats.findings import Events, FileError, RowError
 from stream.formats.meter_tables.ids import id_columns
 from stream.formats.meter_tables.labels import UNIT, Meaning, shown_role, titled_role
 from stream.formats.meter_tables.rows import NOT_BILLED, MeterRows, read_meter_rows
+from stream.formats.meter_tables.sums import Sums
 from stream.formats.meter_tables.values import (
     READS,
     choose_values,
@@ -71,6 +71,7 @@ class IntervalRows(MeterRows):
             readings.are_titled_reads |= bool(one.words & READS and not one.words & DELIVERED)
         self._skipped = [(one.index, what) for one, what in values.skipped]
         self._column = values.columns[0].index if len(values.columns) == 1 else None
+        self._sums = Sums(values.columns)
         self._midnights = _Midnights() if self._times.may_end_at_zero else None
         table.assign("values", *values.columns, option="" if values.are_meters else "column")
         for one, what in values.skipped:
@@ -136,9 +137,7 @@ class IntervalRows(MeterRows):
 
     def _sum(self, cells: list[str], meaning: Meaning) -> str | None:
         parts = [self.value(cells[one.index], meaning) for one in self._values.columns]
-        if not any(parts) or (None in parts and not self._values.take_turns):
-            return None
-        return format(sum(map(Decimal, filter(None, parts)), Decimal()), "f")
+        return self._sums.of(parts)
 
     def clock(self) -> Clock:
         times, options = self._times, self.table.options

@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from stream.formats.findings import FileError, RowError, listed, quoted, typed
+from stream.formats.options import UNIT_CHOICES
 from stream.formats.tables.header import Column, Header
 from stream.formats.tables.stated import MULTIPLIER, Stated
 from stream.formats.tables.table import Table
@@ -271,12 +272,12 @@ class Labels:
             and any(unit_cells)
             and any(self._titled.get(one) == UNIT for one in self.roles)
         ):
-            raise RowError(f"unit {quoted(max(unit_cells))} is not kWh, Wh, MWh or kW")
+            raise RowError(f"unit {quoted(max(unit_cells))} is not {UNIT_CHOICES}")
         stated = stated or unit_in(self._title) or self._stated.unit
         if not (stated or flagged) and unit_cells:
             raise RowError("the unit is missing; fill it in, or give --unit")
         if not (stated or flagged):
-            raise FileError(f"{quoted(self._title)} has no unit; give --unit kWh, Wh, MWh or kW")
+            raise FileError(f"{quoted(self._title)} has no unit; give --unit {UNIT_CHOICES}")
         if stated and flagged and stated != flagged:
             self._table.findings.note("the file gives its own unit, so --unit is not applied")
         return stated or flagged

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from stream.formats.findings import FileError, listed, quoted
+from stream.formats.meter_tables.sums import are_rate_periods
 from stream.formats.options import ReadOptions
 from stream.formats.series.cumulative import trend_of
 from stream.formats.tables.header import Column, Header
-from stream.formats.text.cells import is_blank
 from stream.formats.text.shapes import TIME_SHAPES, Shape
 from stream.formats.text.vocabulary import (
     DELIVERED,
@@ -39,8 +39,6 @@ class Values:
     title: str
     skipped: list[tuple[Column, str]]
     are_meters: bool = False
-    take_turns: bool = False
-    """Each row fills just one column, as of its rate period, so a blank is no gap."""
     why_none: str = ""
     """Where there are no columns. Another section may have some."""
 
@@ -82,7 +80,7 @@ def choose_values(header: Header, options: ReadOptions, spare: list[Column]) -> 
     chosen = [one for one in billed if _preference(one) == best]
     chosen = _total_among(chosen) or chosen
     skipped |= {one: f"values of {quoted(one.title)}" for one in billed if one.sense.unit}
-    if len(chosen) == 1 or _are_rate_periods(chosen):
+    if len(chosen) == 1 or are_rate_periods(chosen):
         return _values(header, chosen, skipped)
     serials = {tuple(re.findall(r"\d{4,}", one.title)) for one in chosen}
     if len(serials - {()}) == len(chosen):
@@ -108,8 +106,7 @@ def _values(
     if not columns[0].sense.unit and (unit := _unit_of(columns[0])):
         title += f" {unit}"
     others = [(one, what) for one, what in skipped.items() if one not in columns]
-    take_turns = len(columns) > 1 and (_are_rate_periods(columns) or _are_filled_in_turn(columns))
-    return Values(columns, title, others, are_meters, take_turns)
+    return Values(columns, title, others, are_meters)
 
 
 def _may_hold_values(column: Column) -> bool:
@@ -150,16 +147,6 @@ def _preference(column: Column) -> tuple[bool, bool, int, bool]:
         standing = 0 if unit else 1 if column.words & DELIVERED else 2
     is_empty = not column.distinct and not column.words & TIME_OF_USE
     return bool(column.words & _OF_LONGER_SPANS), standing > 3, standing, is_empty and not unit
-
-
-def _are_rate_periods(columns: list[Column]) -> bool:
-    return len(columns) > 1 and all(one.words & TIME_OF_USE for one in columns)
-
-
-def _are_filled_in_turn(columns: list[Column]) -> bool:
-    rows = zip(*(one.cells for one in columns), strict=True)
-    is_one_a_row = all(sum(not is_blank(cell) for cell in row) <= 1 for row in rows)
-    return is_one_a_row and all(one.distinct for one in columns)
 
 
 def _total_among(columns: list[Column]) -> list[Column]:

@@ -267,7 +267,8 @@ def _own_type(own: dict[str, str], options: ReadOptions) -> ReadingType:
         if own["unitOfMeasure"]:
             raise FileError(f"unitOfMeasure {quoted(own['unitOfMeasure'])} is not delivered energy")
         raise FileError(
-            "there is no ReadingType, so no unit is known; give --unit, which is most often Wh"
+            "there is no ReadingType, so no unit is known; give --unit Wh or --unit kWh, "
+            "and check the total that `wattledger inspect` shows against a bill"
         )
     kind, kwh = UNITS[said.unit]
     return ReadingType(WATT_HOURS if kind == ENERGY else WATTS, power_of_ten=3, constant=kwh)
