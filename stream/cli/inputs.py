@@ -18,7 +18,7 @@ from stream.formats.checker import Checker
 from stream.formats.findings import MAX_LISTED, Findings
 from stream.formats.layout_file import read_layout
 from stream.formats.memory import Memory
-from stream.formats.options import ReadOptions, flag, parse_options
+from stream.formats.options import UNITS, ReadOptions, flag, parse_options
 from stream.formats.read import read_batches
 from stream.formats.sources import Source
 from stream.model.errors import FatalError
@@ -46,7 +46,7 @@ _OPTIONS = (
         default=None,
         help="What a meter file's times mark, where it does not say.",
     ),
-    click.option("--unit", metavar="kWh|Wh|MWh|kW", help="Of values whose column names none."),
+    click.option("--unit", metavar="|".join(UNITS), help="Of values whose column names none."),
     click.option("--minutes", metavar="5|15|30|60", help="Interval length, where none shows."),
     click.option("--column", metavar="TITLE", help="The column to bill, or A+B to add several up."),
     click.option("--time-column", metavar="TITLE", help="That of the time, or of the start."),
