@@ -47,7 +47,7 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
                 for lane in lanes:
                     lane.state.upkeep.finish_round()
             metrics.HELD.set(sum(lane.state.held_periods for lane in worker.lanes))
-            metrics.PARKED.set(sum(lane.state.portfolio.parking.intervals for lane in worker.lanes))
+            metrics.PARKED.set(sum(lane.state.parked_intervals for lane in worker.lanes))
             await asyncio.sleep(IDLE_S)
 
     async def close_periods() -> None:

@@ -88,9 +88,7 @@ class Guard:
         if not lane.is_open:
             return
         if reason := self._messages_set_aside.get((topic, lane.partition, message)):
-            lane.state.portfolio.out.rejects.append(
-                Refused(topic, lane.partition, *message, reason)
-            )
+            lane.state.reject(Refused(topic, lane.partition, *message, reason))
             return
         try:
             with lane.working() as ledger:

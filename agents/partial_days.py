@@ -20,10 +20,10 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
             has_more = False
             for lane in worker.lanes:
                 is_free = not any(one.is_behind for one in worker.lanes)
-                if is_free and lane.state.portfolio.partial_days and lane.has_room_for_upkeep():
+                if is_free and lane.state.upkeep.has_partial_days and lane.has_room_for_upkeep():
                     started_s = time.monotonic()
                     guard.step(lane, DAYS_A_STEP, Upkeep.show_partial_days)
-                    has_more |= bool(lane.state.portfolio.partial_days_in_round)
+                    has_more |= lane.state.upkeep.is_showing_partial_days
                     await asyncio.sleep(REST_A_STEP * (time.monotonic() - started_s))
             await asyncio.sleep(0 if has_more else IDLE_S)
 

@@ -21,7 +21,7 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
 
     def look_up(account: str) -> Totals | None:
         for ledger in (lane.state for lane in worker.lanes):
-            if account in ledger.portfolio.accounts.slots:
+            if ledger.has_account(account):
                 fresh = account in ahead and account not in (ledger.accrued or ())
                 return ahead[account] if fresh else ledger.totals([account]).get(account)
         return None

@@ -13,7 +13,7 @@ from stream.ledger.records.shapes import PartitionStatus, Totals
 from stream.ledger.routing import Router
 from stream.ledger.storage import rows
 from stream.model.calendar import minute_text
-from stream.model.output import SCHEMA, Changes, Message, Pair, Store
+from stream.model.output import SCHEMA, Changes, Message, Pair, Refused, Store
 from stream.model.rules import Rules
 
 
@@ -70,6 +70,16 @@ class Ledger:
     @property
     def held_periods(self) -> int:
         return int(self.portfolio.accounts.held_periods.sum())
+
+    @property
+    def parked_intervals(self) -> int:
+        return self.portfolio.parking.intervals
+
+    def has_account(self, account: str) -> bool:
+        return account in self.portfolio.accounts.slots
+
+    def reject(self, refused: Refused) -> None:
+        self.portfolio.out.rejects.append(refused)
 
     def totals(self, accounts: list[str]) -> dict[str, Totals]:
         """Of each account's newest period that has readings or usage."""

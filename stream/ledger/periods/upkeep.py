@@ -33,6 +33,14 @@ class Upkeep:
         overdue = portfolio.next_wake_s <= portfolio.caught_up_s
         return bool(portfolio.ready or overdue or header.sweeping or header.waiting)
 
+    @property
+    def has_partial_days(self) -> bool:
+        return bool(self._portfolio.partial_days)
+
+    @property
+    def is_showing_partial_days(self) -> bool:
+        return bool(self._portfolio.partial_days_in_round)
+
     def start_round(self) -> bool:
         """False if no account is due."""
         portfolio = self._portfolio
