@@ -62,7 +62,7 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
                 started_s = time.monotonic()
                 guard.step(lane, size, Upkeep.step)
                 took_s = max(time.monotonic() - started_s, REST_S)
-                is_live = any(one.is_live for one in worker.lanes)
+                is_live = any(other.is_live for other in worker.lanes)
                 growth = min((LIVE_STEP_S if is_live else STEP_S) / took_s, 2)
                 size = max(FEWEST_A_STEP, min(int(size * growth), MOST_A_STEP))
                 if not is_live:

@@ -16,7 +16,7 @@ from stream.model.errors import FatalError
 from stream.model.output import Message, Refused
 from stream.runtime import metrics
 from stream.runtime.keeper import SetAsideError
-from stream.runtime.lane import Batch, Lane
+from stream.runtime.lane import Fetch, Lane
 from stream.runtime.store import DamagedStoreError
 from stream.runtime.worker import Worker
 
@@ -47,9 +47,9 @@ class Guard:
 
         return guarded
 
-    async def apply(self, batch: Batch[Ledger]) -> None:
-        lane, topic = batch.lane, batch.source.name
-        async for messages in self._worker.slices(batch):
+    async def apply(self, fetch: Fetch[Ledger]) -> None:
+        lane, topic = fetch.lane, fetch.source.name
+        async for messages in self._worker.slices(fetch):
             suspects = self._suspect_offsets.setdefault((topic, lane.partition), set())
             if not suspects or suspects.isdisjoint(offset for offset, _, _ in messages):
                 self._apply_together(lane, topic, messages, suspects)

@@ -19,7 +19,7 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
         while True:
             has_more = False
             for lane in worker.lanes:
-                is_free = not any(one.is_behind for one in worker.lanes)
+                is_free = not any(other.is_behind for other in worker.lanes)
                 if is_free and lane.state.upkeep.has_partial_days and lane.has_room_for_upkeep():
                     started_s = time.monotonic()
                     guard.step(lane, DAYS_A_STEP, Upkeep.show_partial_days)

@@ -34,10 +34,10 @@ def install(worker: Worker[Ledger], guard: Guard) -> None:
         while True:
             for lane in worker.lanes:
                 waiting = lane.state.accrued or {}
-                if lane.is_open and (some := list(islice(waiting, ACCOUNTS_AT_ONCE))):
-                    for account in some:
+                if lane.is_open and (changed := list(islice(waiting, ACCOUNTS_AT_ONCE))):
+                    for account in changed:
                         del waiting[account]
-                    ahead.update(lane.state.totals(some))
+                    ahead.update(lane.state.totals(changed))
                     for account in list(ahead):
                         await app.accrued.send(value=account)
                     await asyncio.sleep(0)

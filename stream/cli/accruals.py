@@ -8,7 +8,7 @@ from stream.cli import columns, listing
 from stream.cli.options import connection_options
 from stream.cli.output import Printer, format_option
 from stream.runtime.connection import Connection
-from stream.runtime.tail import Message
+from stream.runtime.tail import TopicMessage
 
 
 @click.command()
@@ -36,7 +36,7 @@ def accruals(
 ) -> None:
     """Print each period's running totals."""
 
-    def identity(message: Message) -> tuple[Any, ...]:
+    def identity(message: TopicMessage) -> tuple[Any, ...]:
         owner, _, period_start = (message.key or b"").rpartition(b"/")
         return owner, period_start, message.offset if all_revisions else 0
 

@@ -10,8 +10,8 @@ import orjson
 
 from stream.cli.bill import as_of_option
 from stream.cli.inputs import FILE, Inputs, file_options
-from stream.cli.options import Figure, rule_options
-from stream.cli.output import Column, Item, Printer, format_option, note
+from stream.cli.options import FigureParameter, rule_options
+from stream.cli.output import Item, OutputColumn, Printer, format_option, note
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
 from stream.model.limits import MAX_FIGURE
@@ -21,20 +21,20 @@ from stream.studies.book import Book
 
 
 def _differing_lines(row: Item) -> list[str]:
-    compared = (one for one in row["lines"] if one["difference"] not in (None, "0.00"))
-    return [f"{one['code']}={one['difference']}" for one in compared]
+    compared = (line for line in row["lines"] if line["difference"] not in (None, "0.00"))
+    return [f"{line['code']}={line['difference']}" for line in compared]
 
 
 _COLUMNS = (
-    Column("account", users_text=True),
-    Column("period_start"),
-    Column("period_end"),
-    *(Column(name, number=True) for name in ("billed", "computed", "difference")),
-    Column("cause"),
-    Column("detail"),
-    Column("billed_kwh", csv_only=True),
-    Column("computed_kwh", csv_only=True),
-    Column("lines", _differing_lines, users_text=True),
+    OutputColumn("account", users_text=True),
+    OutputColumn("period_start"),
+    OutputColumn("period_end"),
+    *(OutputColumn(name, number=True) for name in ("billed", "computed", "difference")),
+    OutputColumn("cause"),
+    OutputColumn("detail"),
+    OutputColumn("billed_kwh", csv_only=True),
+    OutputColumn("computed_kwh", csv_only=True),
+    OutputColumn("lines", _differing_lines, users_text=True),
 )
 
 
@@ -51,7 +51,7 @@ _COLUMNS = (
 )
 @click.option(
     "--tolerance",
-    type=Figure(0, MAX_FIGURE),
+    type=FigureParameter(0, MAX_FIGURE),
     default="0.01",
     show_default=True,
     help="Dollars by which a total may differ and still be right.",

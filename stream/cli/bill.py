@@ -20,7 +20,7 @@ from stream.model.output import IGNORED
 from stream.model.rules import Rules
 
 
-class Moment(click.ParamType):
+class TimeParameter(click.ParamType):
     name = "time"
 
     def convert(
@@ -37,7 +37,7 @@ class Moment(click.ParamType):
 
 as_of_option = click.option(
     "--as-of",
-    type=Moment(),
+    type=TimeParameter(),
     help="The clock, for deadlines: a date or a time, New York's by default. [default: now]",
 )
 

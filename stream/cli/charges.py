@@ -8,7 +8,7 @@ from stream.cli import columns, listing
 from stream.cli.options import connection_options
 from stream.cli.output import Printer, format_option
 from stream.runtime.connection import Connection
-from stream.runtime.tail import Message
+from stream.runtime.tail import TopicMessage
 
 
 @click.command()
@@ -28,7 +28,7 @@ def charges(
 ) -> None:
     """Print each period's latest charge record."""
 
-    def identity(message: Message) -> tuple[Any, ...] | None:
+    def identity(message: TopicMessage) -> tuple[Any, ...] | None:
         for record in listing.items_of([message]):
             period = record["account"], record["period_start"]
             return (*period, message.offset) if all_revisions else period

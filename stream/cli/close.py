@@ -14,12 +14,12 @@ from stream.model.decode import build_event
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
 from stream.runtime.publish import open_publisher
-from stream.runtime.tail import Message, Tail, open_tail
+from stream.runtime.tail import Tail, TopicMessage, open_tail
 
 
 @click.command()
 @click.argument("account")
-@click.argument("day", metavar="DATE", type=listing.Day())
+@click.argument("day", metavar="DATE", type=listing.DateParameter())
 @click.option(
     "--wait-s",
     type=click.FloatRange(0),
@@ -49,7 +49,7 @@ async def _close(connection: Connection, account: str, day: str, wait_s: float) 
         if period["status"] == "closed":
             return f"{_name(period)} is already billed, at revision {period['revision']}."
         await _send_close(connection, account, period["period_start"])
-        period = await watch.until(lambda one: one["status"] == "closed", wait_s) or period
+        period = await watch.until(lambda accrual: accrual["status"] == "closed", wait_s) or period
     if period["status"] == "closed":
         estimated = f"{period['estimated_kwh']} kWh estimated"
         return f"{_name(period)} is billed: ${period['total']}, with {estimated}."
@@ -73,7 +73,7 @@ class _PeriodWatch:
         self._tail = tail
         self._wanted = listing.Selection(account, day, ("open", "held", "closed"))
         self._key_start = f"{account}/".encode()
-        self._newest: dict[bytes, Message] = {}
+        self._newest: dict[bytes, TopicMessage] = {}
 
     async def catch_up(self) -> None:
         async for batch in self._tail.backlog():
@@ -88,13 +88,13 @@ class _PeriodWatch:
                     self._take(await anext(batches))
         return self._period()
 
-    def _take(self, batch: list[Message]) -> None:
+    def _take(self, batch: list[TopicMessage]) -> None:
         for message in batch:
             if message.key and message.key.startswith(self._key_start):
                 self._newest[message.key] = message
 
     def _period(self) -> Item | None:
         # Without terms, readings accrue by calendar month, which may not be the account's cycle.
-        known = (one for one in listing.items_of(self._newest.values()) if one["rate"])
+        known = (accrual for accrual in listing.items_of(self._newest.values()) if accrual["rate"])
         periods = (period for accrual in known for period in waiting.each_period(accrual))
         return next(filter(self._wanted, periods), None)

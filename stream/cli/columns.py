@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 
-from stream.cli.output import Column, Item
+from stream.cli.output import Item, OutputColumn
 from stream.tariff.rates import CAPACITY_CODES
 
 _CAPACITY_CODES = ("capacity", *CAPACITY_CODES)
@@ -14,12 +14,12 @@ def _nypa(field: str) -> Callable[[Item], str | None]:
     return lambda item: (item.get("nypa") or {}).get(field)
 
 
-def _component(name: str) -> Column:
+def _component(name: str) -> OutputColumn:
     def amount(item: Item) -> Decimal | None:
         lines = [line for line in item.get("lines") or () if _component_of(line["code"]) == name]
         return sum((Decimal(line["amount"]) for line in lines), Decimal()) if lines else None
 
-    return Column(name, amount, number=True)
+    return OutputColumn(name, amount, number=True)
 
 
 def _component_of(code: str) -> str:
@@ -33,48 +33,52 @@ def _lines(item: Item) -> list[str]:
     ]
 
 
-_LINES = Column("lines", _lines, users_text=True, csv_only=True)
-PERIOD = (Column("account", users_text=True), Column("period_start"), Column("period_end"))
+_LINES = OutputColumn("lines", _lines, users_text=True, csv_only=True)
+PERIOD = (
+    OutputColumn("account", users_text=True),
+    OutputColumn("period_start"),
+    OutputColumn("period_end"),
+)
 INTERVALS = (
-    Column("intervals_received", number=True, heading="received"),
-    Column("intervals_expected", number=True, heading="expected"),
+    OutputColumn("intervals_received", number=True, heading="received"),
+    OutputColumn("intervals_expected", number=True, heading="expected"),
 )
 _FIGURES = (
-    Column("rate", users_text=True, csv_only=True),
-    Column("zone", users_text=True, csv_only=True),
-    Column("service_class", users_text=True, csv_only=True),
-    Column("kwh", number=True),
-    Column("estimated_kwh", csv_only=True),
-    Column("demand_kw", number=True),
-    Column("nypa_program", _nypa("program"), csv_only=True),
-    Column("nypa_kwh", _nypa("kwh"), number=True),
-    Column("balance_kwh", _nypa("balance_kwh"), csv_only=True),
-    Column("nypa_demand_kw", _nypa("demand_kw"), csv_only=True),
-    Column("balance_demand_kw", _nypa("balance_demand_kw"), csv_only=True),
+    OutputColumn("rate", users_text=True, csv_only=True),
+    OutputColumn("zone", users_text=True, csv_only=True),
+    OutputColumn("service_class", users_text=True, csv_only=True),
+    OutputColumn("kwh", number=True),
+    OutputColumn("estimated_kwh", csv_only=True),
+    OutputColumn("demand_kw", number=True),
+    OutputColumn("nypa_program", _nypa("program"), csv_only=True),
+    OutputColumn("nypa_kwh", _nypa("kwh"), number=True),
+    OutputColumn("balance_kwh", _nypa("balance_kwh"), csv_only=True),
+    OutputColumn("nypa_demand_kw", _nypa("demand_kw"), csv_only=True),
+    OutputColumn("balance_demand_kw", _nypa("balance_demand_kw"), csv_only=True),
     _component("energy"),
     _component("capacity"),
     replace(_component("adders"), heading="other"),
-    Column("total", number=True),
+    OutputColumn("total", number=True),
 )
-BILL = (*PERIOD, Column("reason"), *_FIGURES, Column("warnings"), _LINES)
+BILL = (*PERIOD, OutputColumn("reason"), *_FIGURES, OutputColumn("warnings"), _LINES)
 CHARGE = (
-    Column("id", users_text=True, csv_only=True),
+    OutputColumn("id", users_text=True, csv_only=True),
     *PERIOD,
-    Column("revision", number=True, heading="rev"),
-    Column("supersedes", users_text=True, csv_only=True),
-    Column("reason"),
+    OutputColumn("revision", number=True, heading="rev"),
+    OutputColumn("supersedes", users_text=True, csv_only=True),
+    OutputColumn("reason"),
     *_FIGURES,
-    Column("adjustment", number=True),
-    Column("warnings"),
+    OutputColumn("adjustment", number=True),
+    OutputColumn("warnings"),
     _LINES,
 )
 ACCRUAL = (
     *PERIOD,
-    Column("status"),
+    OutputColumn("status"),
     *INTERVALS,
-    Column("intervals_unpriced", csv_only=True),
+    OutputColumn("intervals_unpriced", csv_only=True),
     *_FIGURES,
-    Column("waiting_for"),
-    Column("warnings", csv_only=True),
+    OutputColumn("waiting_for"),
+    OutputColumn("warnings", csv_only=True),
     _LINES,
 )

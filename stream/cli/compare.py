@@ -12,8 +12,8 @@ import orjson
 from stream.cli import waiting
 from stream.cli.bill import as_of_option
 from stream.cli.inputs import FILE, Inputs, counted, file_options
-from stream.cli.options import Figure, rule_options
-from stream.cli.output import Column, Printer, format_option, note, printable
+from stream.cli.options import FigureParameter, rule_options
+from stream.cli.output import OutputColumn, Printer, format_option, note, printable
 from stream.cli.rates import shipped
 from stream.formats.options import ReadOptions
 from stream.formats.rate_file import rate_event
@@ -27,14 +27,17 @@ from stream.studies.book import Book
 from stream.studies.comparison import Comparison, Option
 
 _COLUMNS = (
-    Column("kind"),
-    Column("account", users_text=True),
-    Column("period_start"),
-    Column("period_end"),
-    Column("rate", users_text=True),
-    *(Column(name, number=True) for name in ("allocation_kw", "kwh", "nypa_kwh", "nypa_usd")),
-    *(Column(name, number=True) for name in ("total", "usd_per_kwh", "difference", "periods")),
-    Column("periods_left_out", csv_only=True),
+    OutputColumn("kind"),
+    OutputColumn("account", users_text=True),
+    OutputColumn("period_start"),
+    OutputColumn("period_end"),
+    OutputColumn("rate", users_text=True),
+    *(OutputColumn(name, number=True) for name in ("allocation_kw", "kwh", "nypa_kwh", "nypa_usd")),
+    *(
+        OutputColumn(name, number=True)
+        for name in ("total", "usd_per_kwh", "difference", "periods")
+    ),
+    OutputColumn("periods_left_out", csv_only=True),
 )
 
 
@@ -45,10 +48,12 @@ _COLUMNS = (
     "--allocation-kw",
     "sizes",
     multiple=True,
-    type=Figure(0, MAX_AVERAGE_KW),
+    type=FigureParameter(0, MAX_AVERAGE_KW),
     help="A size of NYPA allocation, or 0 for none; repeat it.",
 )
-@click.option("--nypa-usd-per-kwh", type=Figure(0, 10), help="Add NYPA's own bill at this price.")
+@click.option(
+    "--nypa-usd-per-kwh", type=FigureParameter(0, 10), help="Add NYPA's own bill at this price."
+)
 @click.option(
     "--parameter", "settings", multiple=True, metavar="NAME=VALUE", help="For every account."
 )
@@ -86,7 +91,9 @@ def compare(
     options = [Option(rate, size) for rate in rates or [None] for size in sizes or [None]]
     price = None if nypa_usd_per_kwh is None else Fraction(nypa_usd_per_kwh)
     found = comparison.compare(book, options, _parameters(book, settings), price)
-    shown = [one for one in _COLUMNS if any(row.get(one.name) is not None for row in found.rows)]
+    shown = [
+        column for column in _COLUMNS if any(row.get(column.name) is not None for row in found.rows)
+    ]
     if found.rows:
         Printer(output_format, shown if output_format == "table" else _COLUMNS).print(found.rows)
     _say_what_is_left_out(found, has_nypas_bill=price is not None)
@@ -105,28 +112,30 @@ def _with_rate(book: Book, name: str, options: ReadOptions) -> tuple[Book, str]:
     elif Path(name).is_file():
         added = list(Inputs([Path(name)], options).checked())
     else:
-        own = {one.name for one, _ in book.events if isinstance(one, RateEdition)}
+        own = {event.name for event, _ in book.events if isinstance(event, RateEdition)}
         known = ", ".join([*BUILT_IN_RATES, *sorted(own)])
         raise FatalError(
             printable(f"--rate {name} is no file, and not one of {known} or `wattledger rates`")
         )
-    editions = [one for one, _ in added if isinstance(one, RateEdition)]
-    if len({one.name for one in editions}) != 1:
+    editions = [event for event, _ in added if isinstance(event, RateEdition)]
+    if len({edition.name for edition in editions}) != 1:
         raise FatalError(printable(f"--rate {name} must hold one sound rate"))
     rivals = book.editions(editions[0].name)
-    if rivals and any(one not in rivals for one in editions):
+    if rivals and any(edition not in rivals for edition in editions):
         raise FatalError(printable(f"--rate {name}: another rate is named {editions[0].name}"))
     return replace(book, events=book.events + added), editions[0].name
 
 
 def _parameters(book: Book, settings: tuple[str, ...]) -> dict[str, str]:
-    editions = (one for one, _ in book.events if isinstance(one, RateEdition))
-    declared = sorted({name for one in editions for name in one.micro_parameters})
-    given = {name: value for name, _, value in (one.partition("=") for one in settings)}
+    editions = (event for event, _ in book.events if isinstance(event, RateEdition))
+    declared = sorted({name for edition in editions for name in edition.micro_parameters})
+    given = {name: value for name, _, value in (setting.partition("=") for setting in settings)}
     if unknown := given.keys() - set(declared):
         known = ", ".join(declared) or "none"
         raise FatalError(printable(f"--parameter {min(unknown)}: the rates have {known}"))
-    return {name: Figure(-MAX_FIGURE, MAX_FIGURE)(value) or "" for name, value in given.items()}
+    return {
+        name: FigureParameter(-MAX_FIGURE, MAX_FIGURE)(value) or "" for name, value in given.items()
+    }
 
 
 def _say_what_is_left_out(found: Comparison, *, has_nypas_bill: bool) -> None:

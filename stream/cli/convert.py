@@ -1,4 +1,4 @@
-"""wattledger convert"""
+"""`wattledger convert`."""
 
 import sys
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,7 @@ import click
 import orjson
 
 from stream.cli.inputs import FILE, Inputs, file_options
-from stream.cli.output import Column, Printer, format_option
+from stream.cli.output import OutputColumn, Printer, format_option
 from stream.formats.options import ReadOptions
 from stream.model import calendar
 from stream.model.events import Event, Price, Reading, Register
@@ -18,17 +18,17 @@ from stream.model.exact import short_text
 
 _ROWS_A_PRINT = 5_000
 _COLUMNS = (
-    Column("type"),
-    Column("account", users_text=True),
-    Column("meter", users_text=True),
-    Column("zone", users_text=True),
-    Column("start"),
-    Column("minutes", number=True),
-    Column("kwh", number=True),
-    Column("usd_per_mwh", number=True),
-    Column("estimated"),
-    Column("version", number=True),
-    Column("other"),
+    OutputColumn("type"),
+    OutputColumn("account", users_text=True),
+    OutputColumn("meter", users_text=True),
+    OutputColumn("zone", users_text=True),
+    OutputColumn("start"),
+    OutputColumn("minutes", number=True),
+    OutputColumn("kwh", number=True),
+    OutputColumn("usd_per_mwh", number=True),
+    OutputColumn("estimated"),
+    OutputColumn("version", number=True),
+    OutputColumn("other"),
 )
 _PLAIN_FIELDS = ("type", "account", "meter", "zone", "start", "estimated", "version")
 

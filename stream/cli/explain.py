@@ -12,7 +12,7 @@ from stream.cli import listing, waiting
 from stream.cli.bill import as_of_option, bill_inputs
 from stream.cli.inputs import Inputs, file_options, from_option
 from stream.cli.options import connection_options, rule_options
-from stream.cli.output import Column, Item, Printer, format_option, note, printable, say
+from stream.cli.output import Item, OutputColumn, Printer, format_option, note, printable, say
 from stream.explain import published, report
 from stream.explain.hours import Hour, hours_of
 from stream.formats.options import ReadOptions
@@ -32,33 +32,33 @@ def _inputs(row: Item) -> list[str]:
 
 
 _HOUR_COLUMNS = (
-    Column("start"),
-    Column("tou", users_text=True),
+    OutputColumn("start"),
+    OutputColumn("tou", users_text=True),
     # Of hours only, so that the column adds up to the period's.
-    Column("kwh", lambda row: row["kwh"] if row["kind"] == "hour" else None, number=True),
-    Column("profile_kw", number=True),
-    Column("usd_per_mwh", number=True),
-    Column("cost_usd", number=True),
-    Column("quality"),
-    Column("intervals_kwh", csv_only=True),
+    OutputColumn("kwh", lambda row: row["kwh"] if row["kind"] == "hour" else None, number=True),
+    OutputColumn("profile_kw", number=True),
+    OutputColumn("usd_per_mwh", number=True),
+    OutputColumn("cost_usd", number=True),
+    OutputColumn("quality"),
+    OutputColumn("intervals_kwh", csv_only=True),
 )
 _CSV_COLUMNS = (
-    Column("kind"),
-    Column("id", users_text=True),
-    *map(Column, ("code", "month")),
-    Column("leaf", users_text=True),
-    *map(Column, ("name", "value")),
-    Column("amount", lambda row: row.get("amount") or row.get("total")),
-    Column("formula", users_text=True),
-    Column("calculation", users_text=True),
-    Column("inputs", _inputs),
+    OutputColumn("kind"),
+    OutputColumn("id", users_text=True),
+    *map(OutputColumn, ("code", "month")),
+    OutputColumn("leaf", users_text=True),
+    *map(OutputColumn, ("name", "value")),
+    OutputColumn("amount", lambda row: row.get("amount") or row.get("total")),
+    OutputColumn("formula", users_text=True),
+    OutputColumn("calculation", users_text=True),
+    OutputColumn("inputs", _inputs),
     *_HOUR_COLUMNS,
 )
 
 
 @click.command()
 @click.argument("name", metavar="ACCOUNT")
-@click.argument("day", metavar="DATE", type=listing.Day())
+@click.argument("day", metavar="DATE", type=listing.DateParameter())
 @from_option("Bill these files, in place of reading a broker.")
 @click.option(
     "--hours/--no-hours", "with_hours", default=True, help="List the hours, as by default."

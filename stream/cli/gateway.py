@@ -1,4 +1,4 @@
-"""wattledger gateway"""
+"""`wattledger gateway`."""
 
 import asyncio
 import ipaddress

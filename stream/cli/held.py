@@ -7,12 +7,12 @@ import click
 
 from stream.cli import columns, listing, waiting
 from stream.cli.options import connection_options
-from stream.cli.output import Column, Item, Printer, format_option, note
+from stream.cli.output import Item, OutputColumn, Printer, format_option, note
 from stream.runtime.connection import Connection
 from stream.runtime.tail import read_latest
 
-_METER = Column("meter", users_text=True)
-_STATE = (Column("status"), *columns.INTERVALS, Column("waiting_for"))
+_METER = OutputColumn("meter", users_text=True)
+_STATE = (OutputColumn("status"), *columns.INTERVALS, OutputColumn("waiting_for"))
 
 
 @click.command()
@@ -40,7 +40,7 @@ def held(connection: Connection, account: str | None, output_format: str) -> Non
 async def _read(connection: Connection, account: str | None) -> tuple[list[Item], list[Item]]:
     if account is not None:
         own = await read_latest(connection, "accruals", account=account, key_start=f"{account}/")
-        return [one for one in _sorted_items(own) if one["account"] == account], []
+        return [accrual for accrual in _sorted_items(own) if accrual["account"] == account], []
     accruals = await read_latest(connection, "accruals")
     meters = await read_latest(connection, "status", key_start="meter/")
     unknown = [
@@ -48,7 +48,9 @@ async def _read(connection: Connection, account: str | None) -> tuple[list[Item]
         for meter in _sorted_items(meters)
         if meter["waiting"]
     ]
-    return [one for one in _sorted_items(accruals) if one["status"] in ("open", "held")], unknown
+    return [
+        accrual for accrual in _sorted_items(accruals) if accrual["status"] in ("open", "held")
+    ], unknown
 
 
 def _span(meter: Item) -> str:

@@ -82,7 +82,7 @@ def file_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def bundled(**arguments: Any) -> Any:
-        texts = {one.name: arguments.pop(one.name) for one in dataclasses.fields(ReadOptions)}
+        texts = {field.name: arguments.pop(field.name) for field in dataclasses.fields(ReadOptions)}
         layout = arguments.pop("layout")
         try:
             flagged = parse_options(texts)
@@ -140,11 +140,11 @@ class Inputs:
         """The origin and cause of each file and listed row that gave no event."""
 
     def __iter__(self) -> Iterator[tuple[str, bytes]]:
-        """Payloads are not validated: pass those that prove bad to `reject`."""
+        """Yield (origin, payload) pairs, not validated. Pass those that prove bad to `reject`."""
         return chain.from_iterable(self._batches())
 
     def checked(self, *, replace: bool = False) -> Iterator[tuple[Event, bytes]]:
-        """Only the valid events, each with its payload."""
+        """Yield only the valid events, each with its payload."""
         checker = Checker(self._count_reject, self._note_doubt, replace=replace)
         for batch in self._batches():
             valid = checker.check(batch)

@@ -1,4 +1,4 @@
-"""wattledger inspect"""
+"""`wattledger inspect`."""
 
 import sys
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from stream.model.errors import FatalError
 _MOST_LISTED = 20
 _MOST_REJECTS_LISTED = 5
 
-Report = dict[str, Any]
+Inspection = dict[str, Any]
 
 
 @click.command()
@@ -82,7 +82,9 @@ class _Inspection:
             "other_events": self.summary.other_events,
             "skipped": findings.skipped,
             "rejected": findings.rejected + checked.rejected,
-            "rejects": [": ".join(one) for one in findings.rejections + checked.rejections],
+            "rejects": [
+                ": ".join(rejection) for rejection in findings.rejections + checked.rejections
+            ],
             "notes": findings.notes + checked.notes,
         }
         self.summary, self._checked = Summary(), Findings("")
@@ -103,7 +105,7 @@ class _Inspection:
         self._checked.note(f"line {origin.rpartition(':')[2]}: {text}")
 
 
-def _lines(report: Report, *, has_roles: bool) -> Iterator[str]:
+def _lines(report: Inspection, *, has_roles: bool) -> Iterator[str]:
     yield ": ".join(filter(None, (report["file"], report["format"])))
     if has_roles or report["refused"]:
         yield from _column_lines(report["columns"], "" if report["refused"] else "passed over")
@@ -117,7 +119,7 @@ def _lines(report: Report, *, has_roles: bool) -> Iterator[str]:
     yield from (f"  skipped {count:,} {what}" for what, count in report["skipped"].items())
     if report["rejected"]:
         yield f"  {counted(report['rejected'], 'row')} rejected"
-        yield from (f"    {one}" for one in report["rejects"][:_MOST_REJECTS_LISTED])
+        yield from (f"    {reject}" for reject in report["rejects"][:_MOST_REJECTS_LISTED])
     yield from (f"  note: {text}" for text in report["notes"])
     if report["refused"]:
         yield f"  refused: {report['refused']}"

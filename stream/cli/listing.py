@@ -13,12 +13,12 @@ import orjson
 from stream.cli.output import Item, note
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
-from stream.runtime.tail import Message, open_tail
+from stream.runtime.tail import TopicMessage, open_tail
 
 SCHEMA = 1
 
 
-class Day(click.ParamType):
+class DateParameter(click.ParamType):
     """A date, kept as text, which sorts and compares as records' dates do."""
 
     name = "date"
@@ -31,7 +31,9 @@ class Day(click.ParamType):
 
 
 account_filter = click.option("--account", metavar="ID", help="Only this account.")
-day_filter = click.option("--on", "day", type=Day(), help="Only periods that hold this date.")
+day_filter = click.option(
+    "--on", "day", type=DateParameter(), help="Only periods that hold this date."
+)
 follow_option = click.option("--follow", is_flag=True, help="Go on printing until Ctrl-C.")
 
 
@@ -64,7 +66,7 @@ def parse(value: bytes) -> Item | None:
     return item
 
 
-def items_of(messages: Iterable[Message]) -> Iterator[Item]:
+def items_of(messages: Iterable[TopicMessage]) -> Iterator[Item]:
     for message in messages:
         if message.value is None:
             continue
@@ -80,7 +82,7 @@ def print_topic(
     show: Callable[[Iterable[Item]], None],
     *,
     wanted: Callable[[Item], bool],
-    identity: Callable[[Message], tuple[Any, ...] | None],
+    identity: Callable[[TopicMessage], tuple[Any, ...] | None],
     follow: bool,
     account: str | None = None,
 ) -> None:
@@ -88,9 +90,9 @@ def print_topic(
 
     async def run() -> None:
         async with open_tail(connection, name, account=account) as tail:
-            newest: dict[tuple[Any, ...], Message] = {}
+            newest: dict[tuple[Any, ...], TopicMessage] = {}
             async for batch in tail.backlog():
-                newest.update((key, one) for one in batch if (key := identity(one)))
+                newest.update((key, message) for message in batch if (key := identity(message)))
             show(filter(wanted, items_of(newest[key] for key in sorted(newest))))
             if follow:
                 async for batch in tail.follow():

@@ -4,27 +4,29 @@ import click
 
 from stream.cli import listing
 from stream.cli.options import connection_options
-from stream.cli.output import Column, Item, Printer, format_option
+from stream.cli.output import Item, OutputColumn, Printer, format_option
 from stream.model.output import NOTICE_KINDS
 from stream.runtime.connection import Connection
 
 _COLUMNS = (
-    Column("at"),
-    Column("kind"),
-    Column("account", users_text=True, csv_only=True),
-    Column("meter", users_text=True, csv_only=True),
-    Column("topic", csv_only=True),
-    Column("partition", number=True, csv_only=True),
-    Column("offset", number=True, csv_only=True),
-    Column("left_out", number=True, csv_only=True),
-    Column("text", users_text=True),
+    OutputColumn("at"),
+    OutputColumn("kind"),
+    OutputColumn("account", users_text=True, csv_only=True),
+    OutputColumn("meter", users_text=True, csv_only=True),
+    OutputColumn("topic", csv_only=True),
+    OutputColumn("partition", number=True, csv_only=True),
+    OutputColumn("offset", number=True, csv_only=True),
+    OutputColumn("left_out", number=True, csv_only=True),
+    OutputColumn("text", users_text=True),
 )
 
 
 @click.command()
 @click.option("--account", metavar="ID", help="Only those of this account or meter.")
 @click.option("--kind", type=click.Choice(NOTICE_KINDS), help="Only this kind.")
-@click.option("--since", type=listing.Day(), help="Only those given on or after this date.")
+@click.option(
+    "--since", type=listing.DateParameter(), help="Only those given on or after this date."
+)
 @listing.follow_option
 @format_option
 @connection_options()

@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from stream.cli.listing import Day
+from stream.cli.listing import DateParameter
 from stream.cli.options import connection_options, setting
 from stream.cli.output import note
 from stream.cli.send import topic_options
@@ -32,8 +32,10 @@ MOST_DOUBLINGS = 3
 
 
 @click.command()
-@click.option("--start", type=Day(), help="The first day. [default: yesterday]")
-@click.option("--end", type=Day(), help="The day after the last. [default: all that is published]")
+@click.option("--start", type=DateParameter(), help="The first day. [default: yesterday]")
+@click.option(
+    "--end", type=DateParameter(), help="The day after the last. [default: all that is published]"
+)
 @click.option(
     "--data",
     "names",
@@ -90,7 +92,7 @@ def nyiso(
     first_day = _day(start) if start else day_of(int(time.time()) // 60) - 1
     if (end_day := _day(end) if end else None) and end_day <= first_day:
         raise click.UsageError("--end is the day after the last, so it must come after --start")
-    datasets = [one for name, one in DATASETS.items() if name in names or not names]
+    datasets = [dataset for name, dataset in DATASETS.items() if name in names or not names]
     folder, shape = data_dir / "nyiso-files", (partitions, replication)
 
     async def run() -> int:
@@ -116,7 +118,7 @@ def _day(text: str) -> int:
 
 
 class _Complaints:
-    """Says each once, for as long as every round has it."""
+    """Says each trouble once, for as long as every round has it."""
 
     def __init__(self) -> None:
         self._earlier: set[str] = set()

@@ -30,7 +30,7 @@ class _Setting(click.Option):
         return value
 
 
-class Figure(click.ParamType):
+class FigureParameter(click.ParamType):
     """A number within limits, as exact text."""
 
     name = "number"

@@ -19,7 +19,7 @@ _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
-class Column:
+class OutputColumn:
     """One cell of each row. `read` defaults to the item's field of that name."""
 
     name: str
@@ -51,11 +51,14 @@ def format_option(command: Command) -> Command:
 class Printer:
     """Prints items to standard output, in as many calls as needed, under one header."""
 
-    def __init__(self, output_format: str, columns: Sequence[Column]) -> None:
+    def __init__(self, output_format: str, columns: Sequence[OutputColumn]) -> None:
         self._format = output_format
-        self._columns = [one for one in columns if output_format == "csv" or not one.csv_only]
+        self._columns = [
+            column for column in columns if output_format == "csv" or not column.csv_only
+        ]
         self._names = [
-            one.name if output_format == "csv" else one.heading or one.name for one in self._columns
+            column.name if output_format == "csv" else column.heading or column.name
+            for column in self._columns
         ]
         self._widths = [len(name) for name in self._names]
         self._header_due = True
@@ -78,7 +81,8 @@ class Printer:
         writer = csv.writer(_Utf8Output(), lineterminator="\r\n")
         writer.writerows(self._header())
         writer.writerows(
-            [safe_cell(one.cell(item), one.users_text) for one in self._columns] for item in items
+            [safe_cell(column.cell(item), column.users_text) for column in self._columns]
+            for item in items
         )
 
     def _print_table(self, items: Iterable[Item]) -> None:

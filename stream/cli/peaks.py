@@ -10,7 +10,7 @@ import msgspec
 
 from stream.cli.inputs import FILE, Inputs
 from stream.cli.options import connection_options
-from stream.cli.output import Column, Printer, format_option, note
+from stream.cli.output import OutputColumn, Printer, format_option, note
 from stream.explain.published import read_market
 from stream.formats.options import ReadOptions
 from stream.ledger.market.market import Market
@@ -19,15 +19,15 @@ from stream.ledger.records.shapes import Outlook, Summer
 from stream.runtime.connection import Connection
 
 _COLUMNS = (
-    Column("day"),
-    Column("alert", lambda row: {True: "true", False: "false", None: ""}[row["alert"]]),
-    Column("hours", lambda row: " ".join(map(str, row["hours"]))),
-    Column("forecast_mw", number=True),
-    Column("forecast_issued", csv_only=True),
-    Column("threshold_mw", number=True),
-    Column("peak_so_far_mw", number=True),
-    Column("peak_so_far_start"),
-    Column("days_missing", number=True),
+    OutputColumn("day"),
+    OutputColumn("alert", lambda row: {True: "true", False: "false", None: ""}[row["alert"]]),
+    OutputColumn("hours", lambda row: " ".join(map(str, row["hours"]))),
+    OutputColumn("forecast_mw", number=True),
+    OutputColumn("forecast_issued", csv_only=True),
+    OutputColumn("threshold_mw", number=True),
+    OutputColumn("peak_so_far_mw", number=True),
+    OutputColumn("peak_so_far_start"),
+    OutputColumn("days_missing", number=True),
 )
 
 
@@ -53,20 +53,20 @@ def peaks(
     else:
         raise click.UsageError("give either FILES or --broker")
     summers = [summer(market, year) for year in sorted(market.changed_summers)]
-    rows = [row for one in summers for row in (one.outlooks if ahead else _lasting(one))]
+    rows = [row for summer in summers for row in (summer.outlooks if ahead else _lasting(summer))]
     if rows or output_format == "csv":
         Printer(output_format, _COLUMNS).print(map(msgspec.to_builtins, rows))
     if unknown := sum(row.alert is None for row in rows):
         note(f"{unknown} of these days have no forecast, so their alert is unknown")
     if not rows:
-        later = "; --ahead gives later days" if any(one.outlooks for one in summers) else ""
+        later = "; --ahead gives later days" if any(summer.outlooks for summer in summers) else ""
         note(f"no forecast (isolf) or load (pal) is of a day that can set tags{later}")
     sys.exit(status)
 
 
 def _lasting(known: Summer) -> list[Outlook]:
-    """Without the days that a later file would tell more of."""
-    issued = [one.forecast_issued for one in known.outlooks if one.forecast_issued]
+    """The outlooks, without the days that a later file would tell more of."""
+    issued = [outlook.forecast_issued for outlook in known.outlooks if outlook.forecast_issued]
     days = [str(date.fromisoformat(day) + timedelta(1)) for day in issued]
-    last = max([*days, *(one.start[:10] for one in known.day_peaks)], default="")
-    return [one for one in known.outlooks if one.day <= last]
+    last = max([*days, *(peak.start[:10] for peak in known.day_peaks)], default="")
+    return [outlook for outlook in known.outlooks if outlook.day <= last]

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from stream.cli.inputs import Inputs, counted
-from stream.cli.output import Column, Printer, format_option, printable, say
+from stream.cli.output import OutputColumn, Printer, format_option, printable, say
 from stream.formats.options import ReadOptions
 from stream.model.errors import FatalError
 from stream.model.events import RateEdition
@@ -33,20 +33,24 @@ _INPUTS = {
 def rates(names: tuple[str, ...], check: bool, output_format: str) -> None:
     """List the leaves and examples, print one as a file to start from, or check rate files."""
     if not names:
-        listed = ({"name": one.name, "kind": one.kind, "about": one.about} for one in entries())
-        Printer(output_format, [Column("name"), Column("kind"), Column("about")]).print(listed)
+        listed = (
+            {"name": entry.name, "kind": entry.kind, "about": entry.about} for entry in entries()
+        )
+        Printer(
+            output_format, [OutputColumn("name"), OutputColumn("kind"), OutputColumn("about")]
+        ).print(listed)
     elif not check and len(names) == 1 and (entry := shipped(names[0])):
         say(entry.text.removesuffix("\n"))
     elif check or all(Path(name).exists() or name.endswith(".toml") for name in names):
         sys.exit(_check([Path(name) for name in names]))
     else:
-        known = ", ".join(one.name for one in entries())
+        known = ", ".join(entry.name for entry in entries())
         raise FatalError(printable(f"{names[0]} is no file, and not one of {known}"))
 
 
 def shipped(name: str) -> Entry | None:
     names = (name, f"leaf-{name}", _ALIASES.get(name))
-    return next((one for one in entries() if one.name in names), None)
+    return next((entry for entry in entries() if entry.name in names), None)
 
 
 def _check(paths: list[Path]) -> int:

@@ -11,7 +11,7 @@ import orjson
 
 from stream.cli import listing
 from stream.cli.options import connection_options
-from stream.cli.output import Column, Item, Printer, format_option, note
+from stream.cli.output import Item, OutputColumn, Printer, format_option, note
 from stream.runtime.connection import Connection
 
 PREVIEW_CHARACTERS = 80
@@ -24,24 +24,26 @@ def _preview(reject: Item) -> str:
 
 
 _WHERE_AND_WHY = (
-    Column("at"),
-    Column("topic"),
-    Column("partition", number=True),
-    Column("offset", number=True),
-    Column("reason", users_text=True),
+    OutputColumn("at"),
+    OutputColumn("topic"),
+    OutputColumn("partition", number=True),
+    OutputColumn("offset", number=True),
+    OutputColumn("reason", users_text=True),
 )
-_TABLE = (*_WHERE_AND_WHY, Column("original", _preview))
+_TABLE = (*_WHERE_AND_WHY, OutputColumn("original", _preview))
 _CSV = (
     *_WHERE_AND_WHY,
-    Column("original", users_text=True),
-    Column("original_base64", users_text=True),
-    Column("truncated"),
+    OutputColumn("original", users_text=True),
+    OutputColumn("original_base64", users_text=True),
+    OutputColumn("truncated"),
 )
 
 
 @click.command()
 @click.option("--account", metavar="ID", help="Only messages that name this account or meter.")
-@click.option("--since", type=listing.Day(), help="Only those rejected on or after this date.")
+@click.option(
+    "--since", type=listing.DateParameter(), help="Only those rejected on or after this date."
+)
 @click.option(
     "--originals",
     is_flag=True,

@@ -1,4 +1,4 @@
-"""wattledger send"""
+"""`wattledger send`."""
 
 import asyncio
 import signal

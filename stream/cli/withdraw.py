@@ -73,10 +73,12 @@ def _preview(event: Withdrawal, periods: list[Item]) -> Iterator[str]:
         which = f"The terms of {whose} effective {start}" if start else f"All terms of {whose}"
         yield f"{which} are removed, and bills that no longer exist are voided."
     yield "It touches:" if periods else "No worker has published a period of it that this touches."
-    for one in periods[:MOST_PERIODS_SHOWN]:
-        state = f"billed at ${one['total']}" if one["status"] == "closed" else one["status"]
-        dates = f"{one['period_start']} to {one['period_end']}"
-        yield f"  {one['account']} {dates}: {state}, with {one['kwh']} kWh in all"
+    for period in periods[:MOST_PERIODS_SHOWN]:
+        state = (
+            f"billed at ${period['total']}" if period["status"] == "closed" else period["status"]
+        )
+        dates = f"{period['period_start']} to {period['period_end']}"
+        yield f"  {period['account']} {dates}: {state}, with {period['kwh']} kWh in all"
     if len(periods) > MOST_PERIODS_SHOWN:
         yield f"  and {len(periods) - MOST_PERIODS_SHOWN:,} more periods"
 
@@ -88,7 +90,7 @@ def _when(minute: int) -> str:
 
 
 async def _periods(connection: Connection, event: Withdrawal) -> list[Item]:
-    """The accruals with figures that it may change."""
+    """The accruals with figures that the withdrawal may change."""
     first = day_text(day_of(event.start_minute)) if event.start_minute else ""
     last = "9999" if event.what == TERMS else day_text(day_of(event.end_minute - 1))
     end = "9999" if event.what == TERMS else day_text(day_of(event.end_minute))
@@ -99,13 +101,19 @@ async def _periods(connection: Connection, event: Withdrawal) -> list[Item]:
         return bool(first < period["period_end"] and period["period_start"] <= last)
 
     accounts = [event.account] if event.account else await _accounts_of(connection, event.meter)
-    found = [one for name in accounts for one in await latest_of(connection, "accruals", name)]
-    found = [one for one in found if one["kwh"] is not None and one["status"] != "void"]
-    return sorted(filter(is_touched, found), key=lambda one: (one["account"], one["period_start"]))
+    found = [
+        accrual for name in accounts for accrual in await latest_of(connection, "accruals", name)
+    ]
+    found = [
+        accrual for accrual in found if accrual["kwh"] is not None and accrual["status"] != "void"
+    ]
+    return sorted(
+        filter(is_touched, found), key=lambda accrual: (accrual["account"], accrual["period_start"])
+    )
 
 
 async def _accounts_of(connection: Connection, meter: str | None) -> list[str]:
-    """Those that have ever listed a meter."""
+    """The accounts that have ever listed a meter."""
     accounts: set[str] = set()
     async with open_tail(connection, "accounts") as tail:
         async for batch in tail.backlog():

@@ -1,4 +1,4 @@
-"""wattledger worker"""
+"""`wattledger worker`."""
 
 import logging
 from pathlib import Path

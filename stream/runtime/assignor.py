@@ -16,14 +16,14 @@ from aiokafka.coordinator.protocol import (
 def share(
     partitions: int, wishes: Mapping[str, tuple[list[int], list[int]]]
 ) -> dict[str, list[int]]:
-    """`wishes` gives each member's (partitions that it just owned, partitions on its disk)."""
+    """Each member's partitions. `wishes` gives (those that it just owned, those on its disk)."""
     fewest, larger_shares = divmod(partitions, len(wishes))
     shares: dict[str, list[int]] = {member: [] for member in sorted(wishes)}
     free = set(range(partitions))
 
     def grant(member: str, wanted: Iterable[int], most: int) -> None:
         for partition in wanted:
-            larger = sum(len(one) > fewest for one in shares.values())
+            larger = sum(len(numbers) > fewest for numbers in shares.values())
             room = fewest + (larger < larger_shares)
             if partition in free and len(shares[member]) < min(most, room):
                 shares[member].append(partition)
@@ -62,11 +62,14 @@ class Assignor:
         assignments = {}
         for member, numbers in share(self._partitions, wishes).items():
             by_topic = [
-                (topic, [one for one in numbers if topic != self._prices_topic or one == 0])
+                (
+                    topic,
+                    [number for number in numbers if topic != self._prices_topic or number == 0],
+                )
                 for topic in sorted(members[member].subscription)
             ]
             assignments[member] = ConsumerProtocolMemberAssignment(self.version, by_topic, b"")
         return assignments
 
     def on_assignment(self, assignment: Any) -> None:
-        self._owned = sorted({one.partition for one in assignment.partitions()})
+        self._owned = sorted({place.partition for place in assignment.partitions()})

@@ -11,17 +11,18 @@ from stream.runtime.patches import is_abort_marker
 
 MOST_UNPACKED_BYTES = 8 << 20
 
-Fetched = list[Message]
-"""What `getmany` gives for a partition, alone in a list, once `speed_up` has been called."""
-
 
 def speed_up() -> None:
-    """Patch aiokafka for this process, whose consumers must all expect that."""
+    """Make `getmany` give each partition's messages as one list, alone in a list.
+
+    aiokafka's cost for each record exceeds the ledger's own. This holds for the whole process,
+    whose consumers must all expect it.
+    """
     PartitionRecords._unpack_records = _unpack_whole_fetch
 
 
-def _unpack_whole_fetch(self: Any) -> Iterator[Fetched]:
-    messages: Fetched = []
+def _unpack_whole_fetch(self: Any) -> Iterator[list[Message]]:
+    messages: list[Message] = []
     first, room_bytes = self.next_fetch_offset, MOST_UNPACKED_BYTES
     # What is left over is fetched again.
     while room_bytes > 0 and self._records.has_next():
@@ -30,7 +31,9 @@ def _unpack_whole_fetch(self: Any) -> Iterator[Fetched]:
             raise CorruptRecordException(f"invalid checksum in {self._tp}")
         if not _is_hidden(self, batch):
             messages += [
-                (one.offset, one.key, one.value or b"") for one in batch if one.offset >= first
+                (record.offset, record.key, record.value or b"")
+                for record in batch
+                if record.offset >= first
             ]
         self.next_fetch_offset = batch.next_offset
         room_bytes -= batch.unpacked_bytes
@@ -38,7 +41,7 @@ def _unpack_whole_fetch(self: Any) -> Iterator[Fetched]:
 
 
 def _is_hidden(records: Any, batch: Any) -> bool:
-    """Transaction markers, and the batches of aborted transactions."""
+    """Whether a batch is a transaction's marker, or belongs to an aborted transaction."""
     if records._isolation_level == READ_COMMITTED and batch.producer_id is not None:
         records._consume_aborted_up_to(batch.base_offset)
         if batch.is_control_batch and is_abort_marker(batch):

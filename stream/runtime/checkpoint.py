@@ -15,7 +15,7 @@ from stream.model.output import Store
 FORMAT = 2
 KEY = b"~checkpoint"
 OPENING_ROW = (b"~opened", b"[%d]" % FORMAT)
-"""Each owner writes it first, and restores up to there."""
+"""Each owner of a partition writes this row first, and restores up to there."""
 
 
 class Checkpoint(msgspec.Struct, array_like=True):

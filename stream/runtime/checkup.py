@@ -11,11 +11,11 @@ from aiokafka.protocol.group import HeartbeatRequest
 
 from stream.model.errors import FatalError
 from stream.runtime import batches, checkpoint
-from stream.runtime.clock import Clock
+from stream.runtime.clock import BrokerClock
 from stream.runtime.commit import Committer
 from stream.runtime.connection import MSK_IAM, Connection
 from stream.runtime.continuity import Witnesses
-from stream.runtime.layout import Layout, read_layout
+from stream.runtime.layout import ClusterLayout, read_layout
 from stream.runtime.offsets import OffsetReader
 from stream.runtime.ranges import last_value
 from stream.runtime.reach import admin_client, probe
@@ -30,7 +30,7 @@ OK, WARN, FAIL = "ok", "warn", "FAIL"
 TIMEOUT_S = 45
 COORDINATOR_TIMEOUT_S = 15
 
-Verdict = tuple[str, str]
+CheckResult = tuple[str, str]
 
 
 class Finding(NamedTuple):
@@ -42,7 +42,7 @@ class Finding(NamedTuple):
 async def check_up(
     connection: Connection, role: str, partitions: int | None, replication: int | None
 ) -> AsyncIterator[Finding]:
-    """Raises FatalError if no broker lets us in."""
+    """Run the checks. Raises FatalError if no broker lets us in."""
     batches.speed_up()
     async with admin_client(connection) as admin:
         layout = await read_layout(admin, connection, with_rights=True)
@@ -50,10 +50,10 @@ async def check_up(
         for subject, check in checks.all():
             try:
                 async with asyncio.timeout(TIMEOUT_S):
-                    verdicts = await check()
+                    results = await check()
             except (FatalError, KafkaError, OSError) as error:
-                verdicts = [(FAIL, _cause(error, connection))]
-            for verdict in verdicts:
+                results = [(FAIL, _cause(error, connection))]
+            for verdict in results:
                 yield Finding(subject, *verdict)
 
 
@@ -72,7 +72,7 @@ class _Checks:
         self,
         admin: AIOKafkaAdminClient,
         connection: Connection,
-        layout: Layout,
+        layout: ClusterLayout,
         role: str,
         partitions: int | None,
         replication: int | None,
@@ -81,7 +81,7 @@ class _Checks:
         self._partitions = partitions or layout.partitions or DEFAULT_PARTITIONS
         self._replication = replication
 
-    def all(self) -> Iterator[tuple[str, Callable[[], Awaitable[list[Verdict]]]]]:
+    def all(self) -> Iterator[tuple[str, Callable[[], Awaitable[list[CheckResult]]]]]:
         yield from (("reach", self._reach), ("login", self._login), ("rights", self._rights))
         yield "topics", self._topics
         if self._role == "worker":
@@ -91,22 +91,22 @@ class _Checks:
         if self._layout.topics and self._role == "worker":
             yield from (("settings", self._settings), ("changelog", self._changelog))
 
-    async def _reach(self) -> list[Verdict]:
+    async def _reach(self) -> list[CheckResult]:
         advertised = self._layout.brokers
         addresses = list(dict.fromkeys([*self._connection.servers, *advertised]))
-        causes = await asyncio.gather(*(probe(self._connection, one) for one in addresses))
+        causes = await asyncio.gather(*(probe(self._connection, address) for address in addresses))
         return [
             (
                 FAIL,
-                f"a broker advertises {one}: {cause}; open the way, or mend advertised.listeners",
+                f"a broker advertises {address}: {cause}; open the way, or mend advertised.listeners",
             )
-            if one in advertised
-            else (WARN, f"{one}: {cause}; start that broker, or take it out of --broker")
-            for one, cause in zip(addresses, causes, strict=True)
+            if address in advertised
+            else (WARN, f"{address}: {cause}; start that broker, or take it out of --broker")
+            for address, cause in zip(addresses, causes, strict=True)
             if cause
         ] or [(OK, f"every broker answers: {', '.join(advertised)}")]
 
-    async def _login(self) -> list[Verdict]:
+    async def _login(self) -> list[CheckResult]:
         connection = self._connection
         user = (
             "AWS's identity" if connection.sasl_mechanism == MSK_IAM else connection.sasl_username
@@ -118,22 +118,22 @@ class _Checks:
             return [(WARN, f"{user} logs in unencrypted: give --tls")]
         return [(OK, f"{user}, by {connection.sasl_mechanism}, {link}")]
 
-    async def _rights(self) -> list[Verdict]:
-        layout, (topics, operations), verdicts = self._layout, ROLES[self._role], []
+    async def _rights(self) -> list[CheckResult]:
+        layout, (topics, operations), results = self._layout, ROLES[self._role], []
         known = {name: layout.operations[name] for name in topics if name in layout.operations}
         known |= {name: 0 for name in topics if name in layout.hidden}
         for operation in operations if known else ():
             lacking = [
                 name for name, bits in known.items() if not bits >> OPERATIONS[operation] & 1
             ]
-            verdicts.append(
+            results.append(
                 (FAIL, f"no {operation} on {self._named(lacking)}: {SEE_ACLS}")
                 if lacking
                 else (OK, f"{operation} on {len(known)} topics")
             )
-        return verdicts or [(WARN, "the broker does not say what may be done with the topics")]
+        return results or [(WARN, "the broker does not say what may be done with the topics")]
 
-    async def _topics(self) -> list[Verdict]:
+    async def _topics(self) -> list[CheckResult]:
         if not (missing := self._layout.missing):
             return [(OK, f"{len(self._layout.topics)} exist")]
         if self._role == "reader":
@@ -145,7 +145,7 @@ class _Checks:
             await create_topic(self._admin, self._connection.topic(name), *shape, only_ask=True)
         return [(OK, f"{self._named(missing)} are missing, and this login can create them")]
 
-    async def _group(self) -> list[Verdict]:
+    async def _group(self) -> list[CheckResult]:
         group = self._connection.prefix
         async with asyncio.timeout(COORDINATOR_TIMEOUT_S):
             while (coordinator := await self._coordinator()) is None:
@@ -164,8 +164,8 @@ class _Checks:
                 raise
             return None
 
-    async def _transactions(self) -> list[Verdict]:
-        committer = Committer(self._connection, 0, Clock(), name="doctor")
+    async def _transactions(self) -> list[CheckResult]:
+        committer = Committer(self._connection, 0, BrokerClock(), name="doctor")
         try:
             async with asyncio.timeout(COORDINATOR_TIMEOUT_S):
                 await committer.fence()
@@ -176,23 +176,23 @@ class _Checks:
             await committer.stop()
         return [(OK, f"Write on the transactional id {self._connection.prefix}-doctor")]
 
-    async def _counts(self) -> list[Verdict]:
+    async def _counts(self) -> list[CheckResult]:
         self._layout.check_counts(self._connection, self._partitions)
         return [(OK, f"{self._partitions} in each topic, and 1 in prices")]
 
-    async def _replicas(self) -> list[Verdict]:
+    async def _replicas(self) -> list[CheckResult]:
         topics = self._layout.topics
         if warning := too_few_replicas(self._connection, self._layout):
             return [(WARN, warning)]
-        if behind := [name for name, one in topics.items() if one.in_sync < one.replicas]:
+        if behind := [name for name, topic in topics.items() if topic.in_sync < topic.replicas]:
             return [(WARN, f"replicas of {self._named(behind)} are behind: check the brokers")]
-        if (fewest := min(one.replicas for one in topics.values())) < 3:
+        if (fewest := min(topic.replicas for topic in topics.values())) < 3:
             return [
                 (WARN, f"{fewest} of each topic suits a trial: use three brokers for real bills")
             ]
         return [(OK, f"{fewest} replicas or more, all in sync")]
 
-    async def _settings(self) -> list[Verdict]:
+    async def _settings(self) -> list[CheckResult]:
         configs = await read_configs(self._admin, self._connection, self._layout)
         if error := unseen(self._connection, configs):
             raise error
@@ -201,28 +201,28 @@ class _Checks:
             for flaw in flaws(self._connection, self._layout, configs)
         ] or [(OK, "every topic keeps what it must")]
 
-    async def _changelog(self) -> list[Verdict]:
+    async def _changelog(self) -> list[CheckResult]:
         if CHANGELOG in self._layout.missing and "charges" in self._layout.topics:
             return [(WARN, "it is missing: if this book has been in use, restore it")]
         if self._layout.missing or self._layout.hidden:
             return [(WARN, "not checked, since it needs all the topics")]
-        reader, verdicts = OffsetReader(self._connection), []
+        reader, results = OffsetReader(self._connection), []
         try:
             await reader.start()
             counts = (
-                one.partitions
-                for name, one in self._layout.topics.items()
+                topic.partitions
+                for name, topic in self._layout.topics.items()
                 if name not in OF_ONE_PARTITION
             )
-            for some in await asyncio.gather(
-                *(self._resume(reader, n) for n in range(min(counts)))
+            for of_partition in await asyncio.gather(
+                *(self._resume(reader, number) for number in range(min(counts)))
             ):
-                verdicts += some
+                results += of_partition
         finally:
             await reader.stop()
-        return list(dict.fromkeys(verdicts)) or [(OK, "it agrees with the offsets and the bills")]
+        return list(dict.fromkeys(results)) or [(OK, "it agrees with the offsets and the bills")]
 
-    async def _resume(self, reader: OffsetReader, number: int) -> list[Verdict]:
+    async def _resume(self, reader: OffsetReader, number: int) -> list[CheckResult]:
         changelog = TopicPartition(self._connection.topic(CHANGELOG), number)
         witnesses = await Witnesses.hear(reader, self._connection, number)
         offsets = (await reader.ranges([changelog]))[changelog]

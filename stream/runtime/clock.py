@@ -8,8 +8,8 @@ logger = logging.getLogger(__name__)
 MOST_DRIFT_S = 60
 
 
-class Clock:
-    """It is this machine's until a broker has stamped one of our records."""
+class BrokerClock:
+    """The brokers' time. It is this machine's until a broker has stamped one of our records."""
 
     def __init__(self) -> None:
         self._start_s: float | None = None

@@ -10,7 +10,7 @@ from aiokafka.structs import OffsetAndMetadata
 
 from stream.model.output import Changes, Row
 from stream.runtime.checkpoint import OPENING_ROW
-from stream.runtime.clock import Clock
+from stream.runtime.clock import BrokerClock
 from stream.runtime.connection import Connection
 from stream.runtime.packing import Packer, RecordBatch
 from stream.runtime.remarks import notice_record, reject_record
@@ -22,7 +22,7 @@ _LOG_APPEND_TIME = 1
 
 Offsets = dict[TopicPartition, OffsetAndMetadata]
 Batches = dict[tuple[str, int], list[RecordBatch]]
-"""By topic and partition."""
+"""Packed records, by topic and partition."""
 
 
 @contextlib.asynccontextmanager
@@ -39,7 +39,7 @@ class Committer:
     """Commits for one partition. After any error it must be stopped, and a new one fenced in."""
 
     def __init__(
-        self, connection: Connection, partition: int, clock: Clock, name: str | None = None
+        self, connection: Connection, partition: int, clock: BrokerClock, name: str | None = None
     ) -> None:
         self.connection, self.partition, self.clock = connection, partition, clock
         self._producer = AIOKafkaProducer(
@@ -50,7 +50,7 @@ class Committer:
             retry_backoff_ms=20,
         )
         self.accruals = Packer(connection.compression)
-        """Those of the next commit, packed as they are made, while still in the CPU's cache."""
+        """The next commit's accruals, packed as they are made, while still in the CPU's cache."""
         self.ends: dict[str, int] = {}
         """By topic, the offset after its last record in this partition."""
 
@@ -86,7 +86,9 @@ class Committer:
         await self._producer.begin_transaction()
 
     async def send_records(self, batches: Batches) -> None:
-        tasks = [asyncio.ensure_future(self._send(*to, some)) for to, some in batches.items()]
+        tasks = [
+            asyncio.ensure_future(self._send(*place, packed)) for place, packed in batches.items()
+        ]
         try:
             await asyncio.gather(*tasks)
         finally:
@@ -117,17 +119,17 @@ class Committer:
         own, connection = self.partition, self.connection
         records: dict[tuple[str, int], Sequence[Row]] = {
             (CHANGELOG, own): changes.rows,
-            **{(name, own): some for name, some in changes.printed().items()},
-            ("rejects", own): [reject_record(connection, one) for one in changes.rejects],
-            ("notices", own): [notice_record(connection, one) for one in changes.notices],
-            **{("inbox", partition): some for partition, some in changes.inbox.items()},
+            **{(name, own): pairs for name, pairs in changes.printed().items()},
+            ("rejects", own): [reject_record(connection, reject) for reject in changes.rejects],
+            ("notices", own): [notice_record(connection, notice) for notice in changes.notices],
+            **{("inbox", partition): pairs for partition, pairs in changes.inbox.items()},
         }
         batches = {}
-        for to, some in records.items():
-            packer = self.accruals if to[0] == "accruals" else Packer(connection.compression)
-            packer.add(some)
+        for (name, partition), pairs in records.items():
+            packer = self.accruals if name == "accruals" else Packer(connection.compression)
+            packer.add(pairs)
             if packer.records:
-                batches[to] = packer.take()
+                batches[name, partition] = packer.take()
         return batches
 
     async def _send(self, name: str, partition: int, batches: list[RecordBatch]) -> None:

@@ -14,7 +14,7 @@ from aiokafka.structs import OffsetAndMetadata
 from stream.model.errors import FatalError
 from stream.runtime.checkpoint import Checkpoint
 from stream.runtime.connection import Connection
-from stream.runtime.layout import NEW_BOOK, Layout, wrong_count
+from stream.runtime.layout import NEW_BOOK, ClusterLayout, wrong_count
 from stream.runtime.offsets import OffsetReader
 from stream.runtime.ranges import last_value, read_range
 from stream.runtime.topic_shapes import CHANGELOG
@@ -31,17 +31,20 @@ class Loss:
     """Input that was never read. Sending it again makes up for that."""
 
     offsets: int
-    """0 if that is unknown."""
+    """How many offsets were lost, or 0 if that is unknown."""
     text: str
 
 
 @dataclass
 class Witnesses:
-    """Of one partition, by a topic's short name. They must be heard before the checkpoint."""
+    """What the cluster says of one partition, by a topic's short name.
+
+    They must be heard before the checkpoint is read.
+    """
 
     connection: Connection
     partition: int
-    layout: Layout
+    layout: ClusterLayout
     group: dict[str, OffsetAndMetadata]
     offsets: dict[str, range]
     first_status: range
@@ -64,7 +67,7 @@ class Witnesses:
         )
 
     async def hear_inputs_again(self, reader: OffsetReader) -> None:
-        """For an onlooker, whose checkpoint may be of a worker that has read on meanwhile."""
+        """Read the inputs' ranges again, for an onlooker: a worker may have read on since."""
         names = inputs_of(self.partition)
         places = [TopicPartition(self.connection.topic(name), self.partition) for name in names]
         self.offsets |= zip(
@@ -73,7 +76,7 @@ class Witnesses:
 
     @property
     def lineage(self) -> str:
-        """Empty if the group's offsets have expired, or someone has reset them."""
+        """The group's lineage. It is empty if its offsets have expired, or have been reset."""
         return self.group["inbox"].metadata or "" if "inbox" in self.group else ""
 
     def is_made_anew(self, name: str, checkpoint: Checkpoint) -> bool:
@@ -119,8 +122,9 @@ class Witnesses:
 
     def _group_is_ahead(self, checkpoint: Checkpoint) -> bool:
         return self.lineage not in ("", checkpoint.lineage) or any(
-            one.metadata == checkpoint.lineage and one.offset > checkpoint.offsets.get(name, 0)
-            for name, one in self.group.items()
+            committed.metadata == checkpoint.lineage
+            and committed.offset > checkpoint.offsets.get(name, 0)
+            for name, committed in self.group.items()
         )
 
     async def _has_later_bills(self, checkpoint: Checkpoint) -> bool:

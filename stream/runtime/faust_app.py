@@ -19,10 +19,10 @@ from faust.types.tuples import Message as FaustMessage
 
 from stream.model.output import Message
 from stream.runtime.assignor import Assignor
-from stream.runtime.lane import Batch, Input, Lane
+from stream.runtime.lane import Fetch, Lane, LaneInput
 from stream.runtime.refusals import described, raise_if_refused
 from stream.runtime.settings import WorkerSettings
-from stream.runtime.store import Folder
+from stream.runtime.store import DataFolder
 from stream.runtime.table import LedgerTable
 from stream.runtime.topic_shapes import CHANGELOG
 
@@ -40,8 +40,8 @@ Fetched = dict[TopicPartition, tuple[list[Message], int, int]]
 """The messages, the offset after them, and the partition's end."""
 
 
-class Owner(Protocol):
-    def wanted(self) -> Iterator[tuple[Lane[Any], Input]]: ...
+class AppOwner(Protocol):
+    def wanted(self) -> Iterator[tuple[Lane[Any], LaneInput]]: ...
 
     async def commit_fetched(self) -> None: ...
 
@@ -58,7 +58,7 @@ class App(faust.App):
     """The agents set these two, for users' own."""
 
     def __init__(
-        self, settings: WorkerSettings, partitions: int, folder: Folder, owner: Owner
+        self, settings: WorkerSettings, partitions: int, folder: DataFolder, owner: AppOwner
     ) -> None:
         connection = settings.connection
         super().__init__(
@@ -83,8 +83,8 @@ class App(faust.App):
         self.sharing = Assignor(partitions, connection.topic("prices"), on_disk)
         self.on_partitions_revoked.connect(self._release)
 
-    def batches(self, name: str) -> Any:
-        """A topic whose events are Batches. Faust never commits its offsets."""
+    def fetches(self, name: str) -> Any:
+        """A topic whose events are Fetches. Faust never commits its offsets."""
         return self.topic(self.settings.connection.topic(name), acks=False, schema=_Untouched())
 
     async def leave_group(self) -> None:
@@ -132,7 +132,7 @@ class _Tables(TableManager):
 
     async def on_rebalance(self, assigned: set[TP], *_: Any, **__: Any) -> None:
         app: Any = self.app
-        app.owner.assign({one.partition for one in assigned})
+        app.owner.assign({place.partition for place in assigned})
         app.flow_control.resume()
         app.consumer.resume_flow()
         await app._fetcher.maybe_start()
@@ -170,14 +170,14 @@ class _Thread(driver.AIOKafkaConsumerThread):
         )
 
     async def fetch(self, wanted: dict[TopicPartition, int]) -> Fetched:
-        """From the given offsets."""
+        """Fetch each partition from its given offset."""
         consumer = self._ensure_consumer()
         subscriptions = consumer._subscription
         assignment = subscriptions.subscription and subscriptions.subscription.assignment
         if assignment is not self._assignment:
             self._assignment, self._left_at = assignment, {}
         active = assignment.tps if assignment and assignment.active else ()
-        wanted = {one: offset for one, offset in wanted.items() if one in active}
+        wanted = {partition: offset for partition, offset in wanted.items() if partition in active}
         if not wanted:
             await asyncio.sleep(FETCH_WAIT_S)
             return {}
@@ -201,7 +201,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         return found
 
     async def _keepalive2(self) -> None:
-        """Mode's logs an error after any pause. The thread is woken by each fetch anyway."""
+        """Mode's keep-alive logs an error after any pause. Each fetch wakes the thread anyway."""
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """The worker's watchdog does this, and Faust's would warn of every idle partition."""
@@ -240,13 +240,13 @@ class _Consumer(driver.Consumer):
                 lane, source = wanted[partition]
                 if lane.is_open:
                     source.busy, source.end = True, end
-                    await self.callback(self._event(Batch(lane, source, messages, next_offset)))
+                    await self.callback(self._event(Fetch(lane, source, messages, next_offset)))
             if _is_trickle(fetched):
                 await app.owner.commit_fetched()
 
-    def _event(self, batch: Any) -> FaustMessage:
-        topic, partition = batch.source.partition
-        event = FaustMessage(topic, partition, batch.next_offset - 1, 0, 0, None, None, batch, None)
+    def _event(self, fetch: Any) -> FaustMessage:
+        topic, partition = fetch.source.partition
+        event = FaustMessage(topic, partition, fetch.next_offset - 1, 0, 0, None, None, fetch, None)
         # Streams drop events of an earlier generation, whose lanes have been released anyway.
         event.generation_id = self.app.consumer_generation_id
         return event
@@ -256,7 +256,7 @@ def _is_trickle(fetched: Fetched) -> bool:
     """Whether this is all that there was to read, and not much."""
     if any(next_offset < end for _, next_offset, end in fetched.values()):
         return False
-    messages = (message for some, _, _ in fetched.values() for message in some)
+    messages = (message for taken, _, _ in fetched.values() for message in taken)
     return 0 < sum(len(value) for _, _, value in messages) < TRICKLE_BYTES
 
 

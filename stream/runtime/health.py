@@ -47,7 +47,7 @@ async def serve(host: str, port: int | None, is_ready: Callable[[], bool]) -> No
 
 
 class Watchdog:
-    """A thread, so that it acts even when the event loop is stuck."""
+    """Ends a stalled worker. It is a thread, so that it acts even when the event loop is stuck."""
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s

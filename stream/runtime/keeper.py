@@ -12,7 +12,7 @@ from aiokafka.errors import KafkaError
 from stream.model.errors import FatalError
 from stream.model.output import Store
 from stream.runtime import metrics
-from stream.runtime.clock import Clock
+from stream.runtime.clock import BrokerClock
 from stream.runtime.commit import Committer
 from stream.runtime.lane import Lane, State
 from stream.runtime.offsets import OffsetReader
@@ -36,16 +36,16 @@ class SetAsideError(Exception):
     """A bug stopped the state machine. What caused it is set aside, and the rest replayed."""
 
 
-class Owner(Protocol[State]):
+class KeeperOwner(Protocol[State]):
     settings: WorkerSettings
     partitions: int
     offsets: OffsetReader
-    clock: Clock
+    clock: BrokerClock
     open_ledger: Callable[[Store, int], State]
 
 
 class Keeper(Generic[State]):
-    def __init__(self, owner: Owner[State], stores: LedgerStore, partition: int) -> None:
+    def __init__(self, owner: KeeperOwner[State], stores: LedgerStore, partition: int) -> None:
         self._owner, self._stores, self.partition = owner, stores, partition
         self.lane: Lane[State] | None = None
         self._progress_s = time.monotonic()
@@ -57,12 +57,12 @@ class Keeper(Generic[State]):
 
     @property
     def progress_s(self) -> float:
-        """When it last committed, or got further with opening."""
+        """When the partition last committed, or got further with opening."""
         return max(self._progress_s, self.lane.committed_s if self.lane else 0)
 
     @property
     def waiting_since_s(self) -> float:
-        """For the broker, in a commit or a restore."""
+        """When it began to wait for the broker, in a commit or a restore."""
         return self.lane.committing_since_s if self.lane else self._restoring_since_s
 
     async def release(self) -> None:
@@ -115,7 +115,7 @@ class Keeper(Generic[State]):
         return lane
 
     async def _load(self, store: PartitionStore) -> State:
-        """On a thread, since a large book takes many seconds, and the worker must go on."""
+        """Open the ledger on a thread: a large book takes seconds, and the worker must go on."""
         store.on_scan = self._progressed
         loading = _loading.submit(self._owner.open_ledger, store, self.partition)
         loaded = asyncio.wrap_future(loading)

@@ -48,7 +48,7 @@ State = TypeVar("State", bound=Machine)
 
 
 @dataclass
-class Input:
+class LaneInput:
     """One input topic's partition."""
 
     name: str
@@ -56,13 +56,13 @@ class Input:
     applied: int
     end: int = 0
     busy: bool = False
-    """A batch is on its way to an agent, or in its hands."""
+    """Whether a fetch is on its way to an agent, or in its hands."""
     moved_s: float = 0
     """When it last advanced, or had no reason to."""
 
 
 class Lane(Generic[State]):
-    """It lives from one fence to the next. After any failure the worker opens a new one."""
+    """An open partition, from one fence to the next. After any failure a new one is opened."""
 
     def __init__(
         self, state: State, committer: Committer, start: Checkpoint, store: PartitionStore
@@ -70,7 +70,7 @@ class Lane(Generic[State]):
         self.partition, self.state, self.topic_ids = committer.partition, state, start.topic_ids
         topic = committer.connection.topic
         self.inputs = {
-            name: Input(name, TopicPartition(topic(name), self.partition), offset)
+            name: LaneInput(name, TopicPartition(topic(name), self.partition), offset)
             for name, offset in start.offsets.items()
         }
         self.is_open = True
@@ -91,7 +91,7 @@ class Lane(Generic[State]):
 
     @property
     def lag(self) -> int:
-        return sum(max(0, one.end - one.applied) for one in self.inputs.values())
+        return sum(max(0, source.end - source.applied) for source in self.inputs.values())
 
     @property
     def is_behind(self) -> bool:
@@ -106,7 +106,7 @@ class Lane(Generic[State]):
     def _backlog(self) -> int:
         return self.state.backlog + self._committer.accruals.records
 
-    def wants(self, source: Input) -> bool:
+    def wants(self, source: LaneInput) -> bool:
         """Whether to fetch. Readings give way to accounts, so that few have to wait for theirs."""
         if source.name == "readings":
             accounts = self.inputs["accounts"]
@@ -131,7 +131,7 @@ class Lane(Generic[State]):
             await self._drained.wait()
 
     def has_room_for_upkeep(self) -> bool:
-        """If not, it starts the commit that will make some."""
+        """Whether little is uncommitted. If not, this starts the commit that will make room."""
         if self._backlog >= UPKEEP_BACKLOG:
             self._stirred.set()
             return False
@@ -172,7 +172,7 @@ class Lane(Generic[State]):
                 reported_s = now_s
                 self.state.set_time(self._committer.clock.now_s(), self.caught_up_s)
                 self.state.report(self.lag)
-            applied = {name: one.applied for name, one in self.inputs.items()}
+            applied = {name: source.applied for name, source in self.inputs.items()}
             self._this_commit, self._next_commit = self._next_commit, asyncio.Event()
             if report_due or self._backlog or applied != self._checkpoint.offsets:
                 await self._commit(applied)
@@ -201,10 +201,10 @@ class Lane(Generic[State]):
 
 
 @dataclass
-class Batch(Generic[State]):
+class Fetch(Generic[State]):
     """One fetch of one input, as a single Faust event."""
 
     lane: Lane[State]
-    source: Input
+    source: LaneInput
     messages: list[Message]
     next_offset: int

@@ -24,23 +24,23 @@ NEW_BOOK = "move to a new --prefix (docs/kafka.md)"
 
 class Topic(NamedTuple):
     id: str
-    """New each time that a topic is made. Empty where the broker does not say."""
+    """The id is new each time that a topic is made, and empty where the broker does not say."""
     partitions: int
     replicas: int
     in_sync: int
-    """These two are of the partition that has fewest."""
+    """These two counts are of the partition that has fewest."""
 
 
-class Layout(NamedTuple):
-    """By a topic's short name."""
+class ClusterLayout(NamedTuple):
+    """Our topics, by short name."""
 
     brokers: list[str]
-    """The addresses of those that are up."""
+    """The addresses of the brokers that are up."""
     topics: dict[str, Topic]
     hidden: list[str]
-    """Those that this client may not describe."""
+    """The topics that this client may not describe."""
     operations: dict[str, int]
-    """If asked for and known, a bit for each that this client may do."""
+    """If asked for and known, a bit for each operation that this client may do."""
 
     @property
     def missing(self) -> list[str]:
@@ -52,7 +52,7 @@ class Layout(NamedTuple):
         if CHANGELOG in self.topics:
             return self.topics[CHANGELOG].partitions
         counts = Counter(
-            one.partitions for name, one in self.topics.items() if name not in OF_ONE_PARTITION
+            topic.partitions for name, topic in self.topics.items() if name not in OF_ONE_PARTITION
         )
         return counts.most_common(1)[0][0] if counts else None
 
@@ -79,7 +79,7 @@ async def read_layout(
     node: int | None = None,
     *,
     with_rights: bool = False,
-) -> Layout:
+) -> ClusterLayout:
     names = {connection.topic(name): name for name in SHAPES}
     try:
         request = MetadataWithIds.of(list(names), with_rights=with_rights)
@@ -87,19 +87,23 @@ async def read_layout(
     except NotImplementedError:
         # Of all topics, since asking by name makes some brokers create them.
         found = (await admin._send_request(MetadataRequest(None), node)).to_object()
-    answers = {names[one["topic"]]: one for one in found["topics"] if one["topic"] in names}
+    answers = {names[topic["topic"]]: topic for topic in found["topics"] if topic["topic"] in names}
     ours = {name: answers[name] for name in SHAPES if name in answers}
     refused = TopicAuthorizationFailedError.errno
-    return Layout(
-        [f"{one['host']}:{one['port']}" for one in found["brokers"]],
-        {name: _topic(one) for name, one in ours.items() if one["partitions"]},
-        [name for name, one in ours.items() if one["error_code"] == refused],
-        {name: one["operations"] for name, one in ours.items() if one.get("operations", -1) >= 0},
+    return ClusterLayout(
+        [f"{broker['host']}:{broker['port']}" for broker in found["brokers"]],
+        {name: _topic(topic) for name, topic in ours.items() if topic["partitions"]},
+        [name for name, topic in ours.items() if topic["error_code"] == refused],
+        {
+            name: topic["operations"]
+            for name, topic in ours.items()
+            if topic.get("operations", -1) >= 0
+        },
     )
 
 
 def _topic(found: dict[str, Any]) -> Topic:
     halves, partitions = (found.get("id_high", 0), found.get("id_low", 0)), found["partitions"]
-    fewest = (min(len(one[kind]) for one in partitions) for kind in ("replicas", "isr"))
+    fewest = (min(len(partition[kind]) for partition in partitions) for kind in ("replicas", "isr"))
     name = "".join(f"{half % 2**64:016x}" for half in halves) if any(halves) else ""
     return Topic(name, len(partitions), *fewest)

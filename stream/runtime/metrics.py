@@ -4,7 +4,7 @@ from prometheus_client import Counter, Gauge, Histogram
 
 from stream.model.output import NOTICE_KINDS
 
-MESSAGES = Counter("wattledger_messages", "Input messages applied.", ["topic"])
+MESSAGES = Counter("wattledger_messages", "LaneInput messages applied.", ["topic"])
 CHARGES = Counter("wattledger_charges", "Charge records committed.")
 REJECTS = Counter("wattledger_rejects", "Rejects committed.")
 _NOTICES = Counter("wattledger_notices", "Notices committed, with those left out.", ["kind"])

@@ -10,7 +10,7 @@ from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.structs import OffsetAndMetadata
 
 from stream.runtime.connection import Connection
-from stream.runtime.layout import Layout, read_layout
+from stream.runtime.layout import ClusterLayout, read_layout
 from stream.runtime.topic_settings import Configs, read_configs
 
 TIMEOUT_S = 10
@@ -37,9 +37,9 @@ class OffsetReader:
             self._admin.close(), self._committed_view.stop(), self._whole_view.stop()
         )
 
-    async def layout(self) -> Layout:
-        """From the same broker each time, until that one fails to answer."""
-        nodes = sorted(one.nodeId for one in self._admin._client.cluster.brokers())
+    async def layout(self) -> ClusterLayout:
+        """Ask the same broker for the layout each time, until that one fails to answer."""
+        nodes = sorted(broker.nodeId for broker in self._admin._client.cluster.brokers())
         if not nodes:
             # `start` may still be waiting on an address that does not answer.
             raise NodeNotReadyError("no broker is known yet")
@@ -51,23 +51,25 @@ class OffsetReader:
             self._failures += 1
             raise
 
-    async def configs(self, layout: Layout) -> Configs:
+    async def configs(self, layout: ClusterLayout) -> Configs:
         async with asyncio.timeout(LAYOUT_TIMEOUT_S):
             return await read_configs(self._admin, self._connection, layout)
 
     async def stable_ends(
         self, partitions: Collection[TopicPartition]
     ) -> dict[TopicPartition, int]:
-        """Up to the first transaction that is still open."""
+        """Where each partition ends, up to the first transaction that is still open."""
         return dict(await self._committed_view.end_offsets(partitions))
 
     async def ends(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, int]:
         return dict(await self._whole_view.end_offsets(partitions))
 
     async def ranges(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, range]:
-        """The offsets that each holds."""
+        """The offsets that each partition holds."""
         firsts = await self._whole_view.beginning_offsets(partitions)
-        return {one: range(firsts[one], end) for one, end in (await self.ends(partitions)).items()}
+        return {
+            place: range(firsts[place], end) for place, end in (await self.ends(partitions)).items()
+        }
 
     async def committed(
         self, partitions: Collection[TopicPartition]

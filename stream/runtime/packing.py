@@ -67,7 +67,7 @@ class RecordBatch:
         return True
 
     def close(self) -> None:
-        """It is born closed."""
+        """Do nothing: a packed batch is closed from the start."""
 
     def _set_producer_state(self, producer_id: int, epoch: int, base_sequence: int) -> None:
         self._producer = (producer_id, epoch, base_sequence)
@@ -132,7 +132,7 @@ def _framed(records: list[Row], key_size: Column, value_size: Column) -> bytes:
         pieces[place::8] = _VARINTS[column].tolist() if is_small else map(_varint, column.tolist())
     for place, part, sizes in ((4, 0, key_size), (6, 1, value_size)):
         parts = map(itemgetter(part), records)
-        pieces[place::8] = parts if sizes.min() >= 0 else (one or b"" for one in parts)
+        pieces[place::8] = parts if sizes.min() >= 0 else (part or b"" for part in parts)
     return b"".join(pieces)
 
 

@@ -15,7 +15,7 @@ from aiokafka.errors import KafkaError
 from stream.model.errors import FatalError
 from stream.runtime import batches, health
 from stream.runtime.settings import WorkerSettings
-from stream.runtime.store import Folder, claim_folder
+from stream.runtime.store import DataFolder, claim_folder
 from stream.runtime.topics import prepare_topics
 from stream.runtime.watch import watch_topics
 from stream.runtime.worker import Worker
@@ -42,7 +42,7 @@ async def _run(settings: WorkerSettings) -> NoReturn:
         connection, settings.partitions, settings.replication
     )
     folder = claim_folder(settings.data_dir / connection.prefix)
-    worker: Worker[Any] = Worker(settings, partitions, Folder(folder, tombstones_last_s))
+    worker: Worker[Any] = Worker(settings, partitions, DataFolder(folder, tombstones_last_s))
     importlib.import_module(AGENTS_MODULE).install(worker)
     for name in settings.agents:
         _install_own(name, worker)

@@ -54,7 +54,7 @@ class _MetadataResponse(Response):  # type: ignore[misc]
 
 
 class MetadataWithIds(_OneVersion):
-    """Since Kafka 2.8. It also gives each topic's id, and what the client may do with it."""
+    """Metadata as of Kafka 2.8, which gives each topic's id, and what the client may do with it."""
 
     API_KEY, API_VERSION, FLEXIBLE_VERSION = 3, 10, True
     RESPONSE_TYPE = _MetadataResponse

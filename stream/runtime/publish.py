@@ -23,7 +23,7 @@ _Messages = dict[tuple[str, int], list[tuple[bytes, bytes]]]
 
 
 class Publisher:
-    """Made by `open_publisher`. After a FatalError, open another."""
+    """Sends events. `open_publisher` makes one. After a FatalError, open another."""
 
     def __init__(
         self, producer: AIOKafkaProducer, connection: Connection, partitions: int, timeout_s: float

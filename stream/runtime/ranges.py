@@ -14,7 +14,7 @@ FETCH_BYTES = 2 << 20
 async def read_range(
     connection: Connection, partition: TopicPartition, first: int, end: int
 ) -> AsyncGenerator[tuple[list[Message], int], None]:
-    """Each fetch, with the offset after it. Close it with `aclosing`."""
+    """Yield each fetch's messages, with the offset after it. Close it with `aclosing`."""
     if first >= end:
         return
     consumer = AIOKafkaConsumer(
@@ -31,8 +31,8 @@ async def read_range(
         while first < end:
             fetched = await consumer.getmany(timeout_ms=200)
             if (position := min(await consumer.position(partition), end)) > first:
-                messages = [one for part in fetched.get(partition, ()) for one in part]
-                yield [one for one in messages if one[0] < end], (first := position)
+                messages = [message for part in fetched.get(partition, ()) for message in part]
+                yield [message for message in messages if message[0] < end], (first := position)
     finally:
         await consumer.stop()
 
@@ -40,12 +40,14 @@ async def read_range(
 async def last_value(
     connection: Connection, partition: TopicPartition, key: bytes, offsets: range
 ) -> bytes | None:
-    """Of a key that is written often, so this looks back from the end."""
+    """The newest value of a key that is written often, found by looking back from the end."""
     value, end, depth = None, offsets.stop, 64
     while value is None and end > offsets.start:
         first = max(offsets.start, end - depth)
         async with aclosing(read_range(connection, partition, first, end)) as fetches:
             async for messages, _ in fetches:
-                value = next((text for _, own, text in reversed(messages) if own == key), value)
+                value = next(
+                    (text for _, its_key, text in reversed(messages) if its_key == key), value
+                )
         end, depth = first, depth * 16
     return value

@@ -19,16 +19,18 @@ from stream.runtime.tokens import TokenError
 
 async def check_reachable(connection: Connection) -> str:
     """Returns the first address that lets us in, or raises FatalError within seconds."""
-    probes = {asyncio.ensure_future(probe(connection, one)): one for one in connection.servers}
+    probes = {
+        asyncio.ensure_future(probe(connection, server)): server for server in connection.servers
+    }
     waiting = set(probes)
     try:
         while waiting:
             done, waiting = await asyncio.wait(waiting, return_when=asyncio.FIRST_COMPLETED)
-            if answered := [probes[one] for one in done if not one.result()]:
+            if answered := [probes[attempt] for attempt in done if not attempt.result()]:
                 return answered[0]
     finally:
-        for one in waiting:
-            one.cancel()
+        for attempt in waiting:
+            attempt.cancel()
     first = next(iter(probes))
     raise FatalError(f"cannot use the broker at {probes[first]}: {first.result()}")
 

@@ -29,7 +29,7 @@ _CODEC, _TRANSACTIONAL, _CONTROL = 0x07, 0x10, 0x20
 _scratch = threading.local()
 
 
-class _Record(NamedTuple):
+class _KafkaRecord(NamedTuple):
     offset: int
     key: bytes | None
     value: bytes | None
@@ -40,7 +40,7 @@ class _Record(NamedTuple):
 
 
 class RecordBatches:
-    """In place of aiokafka's MemoryRecords. The last batch of a fetch may be cut short."""
+    """A fetch's batches, in place of aiokafka's MemoryRecords. The last may be cut short."""
 
     def __init__(self, data: bytes | None) -> None:
         self._data, self._start = data or b"", 0
@@ -70,7 +70,7 @@ class _Batch:
         self.is_transactional = self._attributes & _TRANSACTIONAL
         self.is_control_batch = self._attributes & _CONTROL
         self.unpacked_bytes = 0
-        """Known once it has been read."""
+        """The batch's unpacked size, known once it has been read."""
 
     def validate_crc(self) -> bool:
         return bool(calc_crc32c(self._data[_CHECKED_FROM:]) == self._header[4])
@@ -84,7 +84,7 @@ class _Batch:
                 f"the batch of offsets {self.base_offset} to {self.next_offset - 1} is damaged or "
                 f"unpacks to over {MOST_BATCH_BYTES >> 20} MB: send it again in smaller batches"
             )
-            return iter([_Record(self.next_offset - 1, None, whole, self._header[8])])
+            return iter([_KafkaRecord(self.next_offset - 1, None, whole, self._header[8])])
         self.unpacked_bytes = len(plain)
         try:
             return iter(list(DefaultRecordBatch(plain)))
@@ -110,7 +110,7 @@ class _Batch:
         header = (*self._header[:5], self._attributes & ~_CODEC, *self._header[6:])
         return b"".join((_HEADER.pack(*header), body))
 
-    def _without_headers(self, plain: bytes) -> Iterator[_Record]:
+    def _without_headers(self, plain: bytes) -> Iterator[_KafkaRecord]:
         end, data = _HEADER.size, bytearray(plain)
         for _ in range(self._header[-1]):
             size, at = decode_varint(data, end)
@@ -121,4 +121,4 @@ class _Batch:
             for _ in ("key", "value"):
                 size, at = decode_varint(data, at)
                 fields.append(None if size < 0 else plain[at : (at := at + size)])
-            yield _Record(self.base_offset + offset, fields[0], fields[1], self._header[8])
+            yield _KafkaRecord(self.base_offset + offset, fields[0], fields[1], self._header[8])

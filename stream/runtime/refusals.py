@@ -11,7 +11,7 @@ SEE_ACLS = "`wattledger doctor --print-setup` prints the topics and rights for a
 
 
 class UnsupportedCompressionError(errors.BrokerResponseError):  # type: ignore[misc]
-    """aiokafka has no name for it."""
+    """The broker's refusal of a codec, for which aiokafka has no name."""
 
     errno = 76
 

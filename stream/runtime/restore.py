@@ -29,7 +29,7 @@ async def restore(
     store: PartitionStore,
     on_progress: Callable[[], None],
 ) -> Checkpoint:
-    """Call only after fencing, when nothing more can be committed to the changelog."""
+    """Restore the rows. Call only after fencing, when no old owner can commit any more."""
     connection, partition = committer.connection, committer.partition
     witnesses = await Witnesses.hear(offsets, connection, partition)
     # If this commits, no other worker has had the partition since the witnesses were heard.

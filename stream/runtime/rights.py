@@ -26,7 +26,7 @@ ROLES = {
 def setup_commands(
     connection: Connection, role: str, principal: str, partitions: int, replication: int
 ) -> Iterator[str]:
-    """For Kafka's own tools, as lines of a shell script."""
+    """The commands for Kafka's own tools, as lines of a shell script."""
     prefix, server = connection.prefix, ("--bootstrap-server", connection.broker)
     for name in SHAPES if role == "worker" else ():
         words = ["kafka-topics.sh", *server, "--create", "--if-not-exists"]
@@ -38,7 +38,7 @@ def setup_commands(
         yield shlex.join(words)
 
     def acl(operations: tuple[str, ...], *resource: str) -> str:
-        named = (word for one in operations for word in ("--operation", one))
+        named = (word for operation in operations for word in ("--operation", operation))
         allow = ("--add", "--allow-principal", principal)
         return shlex.join(["kafka-acls.sh", *server, *allow, *named, *resource])
 

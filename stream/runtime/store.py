@@ -18,7 +18,7 @@ from stream.runtime.topic_shapes import TOMBSTONE_RETENTION_MS
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 1
+POSITION_FORMAT = 1
 _POSITION_KEY = b"~position"
 _WRITE_BUFFER_BYTES = 16 << 20
 _ROWS_A_PAGE = 500
@@ -29,8 +29,8 @@ class DamagedStoreError(Exception):
     """The local copy cannot be trusted. It is rebuilt from the changelog."""
 
 
-class Folder(NamedTuple):
-    """A worker's own, with one inside it for each partition."""
+class DataFolder(NamedTuple):
+    """A worker's own folder, with one inside it for each partition."""
 
     path: Path
     tombstones_last_s: float
@@ -64,7 +64,7 @@ class PartitionStore:
             position = None
         # After long enough, Kafka has compacted away deletions that this copy never saw.
         oldest_s = time.time() - tombstones_last_s / 2
-        if position and position.format == FORMAT and position.written_s > oldest_s:
+        if position and position.format == POSITION_FORMAT and position.written_s > oldest_s:
             self.next_offset = position.next_offset
         else:
             self.wipe()
@@ -93,7 +93,10 @@ class PartitionStore:
                 batch.delete(key)
             else:
                 put(key, value)
-        put(_POSITION_KEY, msgspec.json.encode(Position(FORMAT, next_offset, int(time.time()))))
+        put(
+            _POSITION_KEY,
+            msgspec.json.encode(Position(POSITION_FORMAT, next_offset, int(time.time()))),
+        )
         # No log of its own: a crash loses whole batches from the end, and the changelog has them.
         options = rocksdict.WriteOptions()
         options.disable_wal = True  # type: ignore[method-assign,assignment]

@@ -6,7 +6,7 @@ from typing import Any
 import faust
 from faust.stores.base import SerializedStore
 
-from stream.runtime.store import Folder, PartitionStore
+from stream.runtime.store import DataFolder, PartitionStore
 
 _ONLY_BY_COMMIT = "rows change only through the commit, which puts them in the transaction"
 _NO_BACKUPS = "the changelog is the backup"
@@ -15,7 +15,7 @@ _NO_BACKUPS = "the changelog is the backup"
 class LedgerStore(SerializedStore[bytes, bytes]):
     """Readable as any Faust table is. Faust's own writes would go outside the transaction."""
 
-    def __init__(self, table: "LedgerTable", folder: Folder) -> None:
+    def __init__(self, table: "LedgerTable", folder: DataFolder) -> None:
         super().__init__(
             "wattledger://", table.app, table, key_serializer="raw", value_serializer="raw"
         )
@@ -78,7 +78,7 @@ class LedgerStore(SerializedStore[bytes, bytes]):
 
 
 class LedgerTable(faust.Table[bytes, bytes]):
-    def __init__(self, app: faust.App, changelog: str, folder: Folder) -> None:
+    def __init__(self, app: faust.App, changelog: str, folder: DataFolder) -> None:
         topic = app.topic(changelog, key_type=bytes, value_type=bytes, acks=False)
         super().__init__(
             app, name="ledger", key_type=bytes, value_type=bytes, changelog_topic=topic

@@ -18,7 +18,7 @@ POLL_MS = 100
 STALL_TIMEOUT_S = 30
 
 
-class Message(Protocol):
+class TopicMessage(Protocol):
     key: bytes | None
     value: bytes | None
     partition: int
@@ -33,7 +33,7 @@ class Tail:
         self._consumer = consumer
         self._ends = ends
 
-    async def backlog(self) -> AsyncIterator[list[Message]]:
+    async def backlog(self) -> AsyncIterator[list[TopicMessage]]:
         """Batches up to, at least, what was committed when the topic was opened."""
         left, moved_at = await self._offsets_left(), time.monotonic()
         while left:
@@ -46,13 +46,13 @@ class Tail:
                 topic = next(iter(self._ends)).topic
                 raise FatalError(f"the broker sent nothing of {topic} for {STALL_TIMEOUT_S} s")
 
-    async def follow(self) -> AsyncIterator[list[Message]]:
+    async def follow(self) -> AsyncIterator[list[TopicMessage]]:
         """Every batch not read yet, without end. It waits out a broker's absence."""
         while True:
             if batch := await self._fetch():
                 yield batch
 
-    async def _fetch(self) -> list[Message]:
+    async def _fetch(self) -> list[TopicMessage]:
         fetched = await self._consumer.getmany(timeout_ms=POLL_MS)
         return [message for messages in fetched.values() for message in messages]
 

@@ -25,7 +25,7 @@ MOST_ANSWER_BYTES = 1 << 20
 
 
 class TokenError(KafkaError):  # type: ignore[misc]
-    """The message holds no secret."""
+    """No token could be had. The message holds no secret."""
 
 
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]
@@ -39,11 +39,13 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
         return await asyncio.to_thread(self._current)
 
     def extensions(self) -> dict[str, str]:
-        pairs = (one.partition("=") for one in self._connection.oauth_extensions.split(",") if one)
+        pairs = (
+            pair.partition("=") for pair in self._connection.oauth_extensions.split(",") if pair
+        )
         return {key: value for key, _, value in pairs}
 
     def forget(self) -> None:
-        """After a broker has refused it."""
+        """Drop the token, after a broker has refused it."""
         self._renew_s = self._expires_s = 0
 
     def _current(self) -> str:
@@ -65,14 +67,14 @@ tokens_of = cache(Tokens)
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
     def redirect_request(self, *_: Any, **__: Any) -> None:
-        """The secret would go along."""
+        """Follow no redirect, since the secret would go along."""
 
 
 def _granted(connection: Connection) -> tuple[str, float]:
-    """RFC 6749, sections 2.3.1 and 4.4."""
+    """Get a token and its life in seconds, by RFC 6749, sections 2.3.1 and 4.4."""
     url, scope = connection.oauth_token_url or "", connection.oauth_scope
     login = ":".join(
-        quote_plus(one or "") for one in (connection.sasl_username, connection.sasl_password)
+        quote_plus(part or "") for part in (connection.sasl_username, connection.sasl_password)
     )
     form = urlencode({"grant_type": "client_credentials"} | ({"scope": scope} if scope else {}))
     headers = {"Authorization": f"Basic {base64.b64encode(login.encode()).decode()}"}

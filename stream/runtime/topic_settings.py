@@ -14,7 +14,7 @@ from aiokafka.errors import TopicAuthorizationFailedError, for_code
 
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
-from stream.runtime.layout import Layout
+from stream.runtime.layout import ClusterLayout
 from stream.runtime.protocol import SetTopicConfig
 from stream.runtime.refusals import SEE_ACLS
 from stream.runtime.topic_shapes import CHANGELOG, SHAPES, Setting, durability
@@ -24,20 +24,20 @@ logger = logging.getLogger(__name__)
 _SET_ON_THE_TOPIC = 1
 
 
-class Value(NamedTuple):
+class ConfigValue(NamedTuple):
     text: str
     is_inherited: bool
-    """From the broker, and open to change."""
+    """Whether the value is the broker's default, and so open to change."""
 
 
-Configs = dict[str, dict[str, Value] | None]
-"""By topic. None where this client may not see them."""
+Configs = dict[str, dict[str, ConfigValue] | None]
+"""The settings, by topic. None where this client may not see them."""
 
 
 class Flaw(NamedTuple):
     topic: str
     setting: Setting
-    value: Value | None
+    value: ConfigValue | None
 
     @property
     def is_fatal(self) -> bool:
@@ -57,7 +57,7 @@ class Flaw(NamedTuple):
 
 
 async def read_configs(
-    admin: AIOKafkaAdminClient, connection: Connection, layout: Layout
+    admin: AIOKafkaAdminClient, connection: Connection, layout: ClusterLayout
 ) -> Configs:
     names = {connection.topic(name): name for name in layout.topics}
     resources = [ConfigResource(ConfigResourceType.TOPIC, topic) for topic in names]
@@ -69,7 +69,7 @@ async def read_configs(
             # Version 0 says whether a value is the default, where later ones give its source.
             own = _SET_ON_THE_TOPIC if response.API_VERSION else False
             values = {
-                key: Value(text, source != own and not is_fixed)
+                key: ConfigValue(text, source != own and not is_fixed)
                 for key, text, is_fixed, source, *_ in entries
                 if text is not None
             }
@@ -77,7 +77,7 @@ async def read_configs(
     return configs
 
 
-def flaws(connection: Connection, layout: Layout, configs: Configs) -> Iterator[Flaw]:
+def flaws(connection: Connection, layout: ClusterLayout, configs: Configs) -> Iterator[Flaw]:
     for name, values in configs.items():
         for setting in (*SHAPES[name], *durability(layout.topics[name].replicas)):
             value = values and values.get(setting.key)
@@ -85,7 +85,7 @@ def flaws(connection: Connection, layout: Layout, configs: Configs) -> Iterator[
                 yield Flaw(connection.topic(name), setting, value or None)
 
 
-def too_few_replicas(connection: Connection, layout: Layout) -> str | None:
+def too_few_replicas(connection: Connection, layout: ClusterLayout) -> str | None:
     wanted = min(3, len(layout.brokers))
     if few := [name for name, topic in layout.topics.items() if topic.replicas < wanted]:
         return (
@@ -104,12 +104,14 @@ def unseen(connection: Connection, configs: Configs) -> FatalError | None:
     return None
 
 
-async def make_safe(admin: AIOKafkaAdminClient, connection: Connection, layout: Layout) -> Configs:
+async def make_safe(
+    admin: AIOKafkaAdminClient, connection: Connection, layout: ClusterLayout
+) -> Configs:
     """Mend what may be mended, warn of the rest, and raise FatalError if data would be lost."""
     configs = await read_configs(admin, connection, layout)
     if error := unseen(connection, configs):
         raise error
-    for flaw in sorted(flaws(connection, layout, configs), key=lambda one: one.can_be_mended):
+    for flaw in sorted(flaws(connection, layout, configs), key=lambda flaw: flaw.can_be_mended):
         refusal = await _mend(admin, flaw) if flaw.can_be_mended else ""
         if refusal is None:
             logger.info("set %s=%s on %s", *flaw.setting[:2], flaw.topic)
@@ -128,7 +130,7 @@ def tombstones_last_s(configs: Configs) -> float:
 
 
 async def _mend(admin: AIOKafkaAdminClient, flaw: Flaw) -> str | None:
-    """Returns why it could not, as the end of a sentence."""
+    """Change a setting. Returns why that failed, as the end of a sentence."""
     try:
         response = await admin._send_request(SetTopicConfig.of(flaw.topic, *flaw.setting[:2]))
     except NotImplementedError:

@@ -18,7 +18,7 @@ class Setting(NamedTuple):
     key: str
     value: str
     risk: str = ""
-    """Of another value. With none, the setting is only asked for when the topic is made."""
+    """The risk of another value. With none, the setting is only asked for when the topic is made."""
     is_needed: bool = False
     """Whether a worker stops for that risk, and does not just warn of it."""
     also_safe: Callable[[int], bool] | None = None
@@ -98,7 +98,7 @@ def partitions_of(name: str, partitions: int) -> int:
 
 
 def durability(replication: int) -> tuple[Setting, ...]:
-    """What is held to beside a topic's shape."""
+    """The settings that are held to beside a topic's shape."""
     risk = "one broker's failure could lose what it has acknowledged"
     in_sync = Setting("min.insync.replicas", "2", risk, also_safe=lambda count: count > 2)
     clean = Setting("unclean.leader.election.enable", "false", risk)

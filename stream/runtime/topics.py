@@ -10,7 +10,7 @@ from aiokafka.partitioner import murmur2
 
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
-from stream.runtime.layout import Layout, read_layout
+from stream.runtime.layout import ClusterLayout, read_layout
 from stream.runtime.reach import admin_client
 from stream.runtime.refusals import SEE_ACLS
 from stream.runtime.topic_settings import flaws, make_safe, read_configs, tombstones_last_s
@@ -50,13 +50,16 @@ async def ensure_topics(
 async def prepare_topics(
     connection: Connection, partitions: int | None, replication: int | None
 ) -> tuple[int, float]:
-    """For a worker, which also makes the settings safe. Adds how long deletions are kept, in s."""
+    """For a worker: create the missing topics, and make their settings safe.
+
+    Returns the partition count, and for how many seconds deletions are kept.
+    """
     async with admin_client(connection) as admin:
         layout, partitions = await _ensure(admin, connection, (*SHAPES,), partitions, replication)
         return partitions, tombstones_last_s(await make_safe(admin, connection, layout))
 
 
-def check_visible(connection: Connection, layout: Layout, needed: tuple[str, ...]) -> None:
+def check_visible(connection: Connection, layout: ClusterLayout, needed: tuple[str, ...]) -> None:
     if hidden := [name for name in needed if name in layout.hidden]:
         raise FatalError(f"this login has no right to {connection.topic(hidden[0])}: {SEE_ACLS}")
 
@@ -70,7 +73,7 @@ async def create_topic(
     *,
     only_ask: bool = False,
 ) -> None:
-    """With as many replicas and settings as the cluster takes."""
+    """Create a topic, with as many replicas and settings as the cluster takes."""
     # Kafka also places replicas on brokers that are down, which metadata does not list.
     for replicas in (replication,) if replication else (3, 2, 1):
         for config in _fewer_and_fewer(config_for_new(name, replicas)):
@@ -94,7 +97,7 @@ async def _ensure(
     needed: tuple[str, ...],
     partitions: int | None,
     replication: int | None,
-) -> tuple[Layout, int]:
+) -> tuple[ClusterLayout, int]:
     layout = await read_layout(admin, connection)
     check_visible(connection, layout, needed)
     partitions = partitions or layout.partitions or DEFAULT_PARTITIONS
@@ -140,14 +143,14 @@ async def _wait_for_cluster(admin: AIOKafkaAdminClient, connection: Connection) 
     )
 
 
-async def _wait_for_topics(admin: AIOKafkaAdminClient, connection: Connection) -> Layout:
-    """Until every broker that answers knows them."""
+async def _wait_for_topics(admin: AIOKafkaAdminClient, connection: Connection) -> ClusterLayout:
+    """Wait until every broker that answers knows the topics."""
     for _ in range(10 * WAIT_S):
-        nodes = [one.nodeId for one in admin._client.cluster.brokers()]
+        nodes = [broker.nodeId for broker in admin._client.cluster.brokers()]
         asked = (read_layout(admin, connection, node) for node in nodes)
         answers = await asyncio.gather(*asked, return_exceptions=True)
-        layouts = [one for one in answers if isinstance(one, Layout)]
-        if layouts and not any(one.missing for one in layouts):
+        layouts = [answer for answer in answers if isinstance(answer, ClusterLayout)]
+        if layouts and not any(layout.missing for layout in layouts):
             return layouts[0]
         await asyncio.sleep(0.1)
     raise FatalError(f"the topics of {connection.prefix} did not appear in {WAIT_S} s")

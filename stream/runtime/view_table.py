@@ -35,7 +35,10 @@ class _View(Store[str, Any]):
 
 
 class ViewTable(faust.Table[str, Any]):
-    """`look_up` gives a key's value or None. `topic` is where each change is published."""
+    """A read-only Faust table, whose values are worked out when they are asked for.
+
+    `look_up` gives a key's value or None. `topic` is where each change is published.
+    """
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from aiokafka.errors import KafkaError
 
 from stream.model.errors import FatalError
-from stream.runtime.layout import Layout
+from stream.runtime.layout import ClusterLayout
 from stream.runtime.refusals import described, raise_if_refused
 from stream.runtime.topic_settings import flaws
 from stream.runtime.topic_shapes import SHAPES
@@ -63,7 +63,7 @@ async def _check_membership(worker: Worker[Any]) -> None:
         logger.warning("cannot join the group: %s", described(error))
 
 
-async def _check_settings(worker: Worker[Any], layout: Layout) -> None:
+async def _check_settings(worker: Worker[Any], layout: ClusterLayout) -> None:
     configs = await worker.offsets.configs(layout)
     for flaw in flaws(worker.settings.connection, layout, configs):
         if flaw.is_fatal:

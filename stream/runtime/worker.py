@@ -12,14 +12,14 @@ from stream.model.columns import Column
 from stream.model.output import Message, Store
 from stream.runtime import metrics
 from stream.runtime.barrier import Barrier
-from stream.runtime.clock import Clock
+from stream.runtime.clock import BrokerClock
 from stream.runtime.faust_app import App
 from stream.runtime.homes import home_partitions
 from stream.runtime.keeper import Keeper
-from stream.runtime.lane import Batch, Input, Lane, State
+from stream.runtime.lane import Fetch, Lane, LaneInput, State
 from stream.runtime.offsets import OffsetReader
 from stream.runtime.settings import WorkerSettings
-from stream.runtime.store import Folder
+from stream.runtime.store import DataFolder
 
 logger = logging.getLogger(__name__)
 
@@ -40,13 +40,13 @@ class Worker(Generic[State]):
     open_ledger: Callable[[Store, int], State]
     """The agents set this before the worker starts."""
 
-    def __init__(self, settings: WorkerSettings, partitions: int, folder: Folder) -> None:
+    def __init__(self, settings: WorkerSettings, partitions: int, folder: DataFolder) -> None:
         self.settings, self.partitions = settings, partitions
         self.offsets = OffsetReader(settings.connection)
         self.barrier = Barrier(settings.connection, self.offsets, partitions)
         self.app = App(settings, partitions, folder, self)
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
-        self.clock = Clock()
+        self.clock = BrokerClock()
         self.answered_s = time.monotonic()
         """When a broker last said what the topics are."""
         self._keepers: list[Keeper[State]] = []
@@ -57,14 +57,14 @@ class Worker(Generic[State]):
     @property
     def lanes(self) -> list[Lane[State]]:
         """The partitions that are open now."""
-        return [one.lane for one in self._keepers if one.lane and one.lane.is_open]
+        return [keeper.lane for keeper in self._keepers if keeper.lane and keeper.lane.is_open]
 
     def homes(self, names: Column) -> Column:
         return home_partitions(list(map(str.encode, names.tolist())), self.partitions)
 
-    async def slices(self, batch: Batch[Any]) -> AsyncIterator[list[Message]]:
-        """A batch in small parts. A part counts as applied when the next is asked for."""
-        lane, source, messages = batch.lane, batch.source, batch.messages
+    async def slices(self, fetch: Fetch[Any]) -> AsyncIterator[list[Message]]:
+        """Yield a fetch in small parts. A part counts as applied when the next is asked for."""
+        lane, source, messages = fetch.lane, fetch.source, fetch.messages
         all_bytes = sum(map(len, map(itemgetter(2), messages)))
         count = 1 + max(len(messages) // SLICE_MESSAGES[source.name], all_bytes // SLICE_BYTES)
         size = max(1, -(-len(messages) // count))
@@ -79,26 +79,26 @@ class Worker(Generic[State]):
             await lane.breathe()
             await self.wait_for_slow_commits()
         if lane.is_open:
-            source.applied, source.busy, source.moved_s = batch.next_offset, False, time.monotonic()
+            source.applied, source.busy, source.moved_s = fetch.next_offset, False, time.monotonic()
 
     def crash(self, error: BaseException) -> None:
         """End the process. Faust would restart an agent in place, with its batch half done."""
         if not self.failure.done():
             self.failure.set_result(error)
 
-    def wanted(self) -> Iterator[tuple[Lane[Any], Input]]:
+    def wanted(self) -> Iterator[tuple[Lane[Any], LaneInput]]:
         return ((lane, source) for lane, source in self._inputs() if lane.wants(source))
 
     async def wait_for_slow_commits(self) -> None:
-        """Between pieces of work, or a large commit or a restore would starve and time out."""
+        """Pause between pieces of work, or a large commit or a restore would time out."""
         until_s = time.monotonic() + LONGEST_FLUSH_S
         while (now_s := time.monotonic()) < until_s and any(
-            one.waiting_since_s < now_s - SLOW_COMMIT_S for one in self._keepers
+            keeper.waiting_since_s < now_s - SLOW_COMMIT_S for keeper in self._keepers
         ):
             await asyncio.sleep(0.002)
 
     async def give_way(self) -> None:
-        """After other work: one commit for that, and one for the readings that it kept waiting."""
+        """Commit twice after other work: for that, and for the readings that it kept waiting."""
         self._gave_way_s = time.monotonic()
         await self._flush(commits=2)
 
@@ -108,7 +108,7 @@ class Worker(Generic[State]):
         is_paced = time.monotonic() < self._gave_way_s + LONGEST_FLUSH_S
         is_behind = any(lane.is_behind for lane in self.lanes)
         if self.settings.commit_interval_s <= PROMPT_INTERVAL_S and not (is_paced or is_behind):
-            while any(one.busy for _, one in self._inputs()) and time.monotonic() < until_s:
+            while any(source.busy for _, source in self._inputs()) and time.monotonic() < until_s:
                 await asyncio.sleep(0.001)
             await self._flush(commits=1)
 
@@ -177,7 +177,7 @@ class Worker(Generic[State]):
             async with asyncio.timeout(LONGEST_FLUSH_S):
                 await asyncio.gather(*map(flush, self.lanes))
 
-    def _inputs(self) -> Iterator[tuple[Lane[Any], Input]]:
+    def _inputs(self) -> Iterator[tuple[Lane[Any], LaneInput]]:
         lanes = (keeper.lane for keeper in self._keepers if keeper.lane)
         return ((lane, source) for lane in lanes for source in lane.inputs.values())
 

@@ -9,9 +9,9 @@ import pytest
 from aiokafka import errors
 
 from stream.runtime.connection import MSK_IAM, OAUTH, Connection
-from stream.runtime.layout import Layout, Topic
+from stream.runtime.layout import ClusterLayout, Topic
 from stream.runtime.tokens import TokenError, Tokens
-from stream.runtime.topic_settings import Value, flaws
+from stream.runtime.topic_settings import ConfigValue, flaws
 from stream.runtime.topic_shapes import SHAPES, config_for_new
 from stream.runtime.topics import create_topic
 from tests.support import run_cli
@@ -51,8 +51,8 @@ def test_what_msk_serverless_fixes_is_left_unset_and_the_rest_is_safe(name):
     config = made(Service(keys=SERVERLESS_KEYS), name).topic_configs
     fixed = {"delete.retention.ms": "86400000", "min.insync.replicas": "2"}
     fixed |= {"unclean.leader.election.enable": "false", "retention.bytes": str(250 << 30)}
-    values = {key: Value(text, False) for key, text in (fixed | config).items()}
-    layout = Layout(["b:1"] * 3, {name: Topic("", 4, 3, 3)}, [], {})
+    values = {key: ConfigValue(text, False) for key, text in (fixed | config).items()}
+    layout = ClusterLayout(["b:1"] * 3, {name: Topic("", 4, 3, 3)}, [], {})
     assert list(flaws(Connection("b:1"), layout, {name: values})) == []
 
 
