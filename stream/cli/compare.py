@@ -22,6 +22,7 @@ from stream.model.errors import FatalError
 from stream.model.events import BUILT_IN_RATES, RETAIL, RateEdition
 from stream.model.limits import MAX_AVERAGE_KW, MAX_FIGURE
 from stream.model.rules import Rules
+from stream.model.waits import Kind, waits_of
 from stream.studies import comparison
 from stream.studies.book import Book
 from stream.studies.comparison import Comparison, Option
@@ -143,9 +144,7 @@ def _say_what_is_left_out(found: Comparison, *, has_nypas_bill: bool) -> None:
         note(f"rejected on {option}: {reason}")
     for option, held in found.held:
         note(f"held on {option}: {waiting.describe(held)}")
-    if any(
-        one.startswith("parameter") for _, held in found.held for one in held.get("waiting_for", ())
-    ):
+    if any(wait["kind"] == Kind.PARAMETER for _, held in found.held for wait in waits_of(held)):
         note("note: --parameter NAME=VALUE gives one to every account")
     if found.periods and not found.shared_periods:
         note("note: no period can be billed on every option, so there are no totals")

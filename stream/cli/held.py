@@ -8,6 +8,7 @@ import click
 from stream.cli import columns, listing, waiting
 from stream.cli.options import connection_options
 from stream.cli.output import Item, OutputColumn, Printer, format_option, note
+from stream.model.waits import as_fields, unlisted_meter
 from stream.runtime.connection import Connection
 from stream.runtime.tail import read_latest
 
@@ -43,18 +44,15 @@ async def _read(connection: Connection, account: str | None) -> tuple[list[Item]
         return [accrual for accrual in _sorted_items(own) if accrual["account"] == account], []
     accruals = await read_latest(connection, "accruals")
     meters = await read_latest(connection, "status", key_start="meter/")
-    unknown = [
-        meter | {"status": "held", "waiting_for": [f"account: {_span(meter)}"]}
-        for meter in _sorted_items(meters)
-        if meter["waiting"]
-    ]
+    unknown = [_held_meter(meter) for meter in _sorted_items(meters) if meter["waiting"]]
     return [
         accrual for accrual in _sorted_items(accruals) if accrual["status"] in ("open", "held")
     ], unknown
 
 
-def _span(meter: Item) -> str:
-    return f"none lists this meter, read from {meter['first_day']} to {meter['last_day']}"
+def _held_meter(meter: Item) -> Item:
+    wait = unlisted_meter(meter["meter"], meter["first_day"], meter["last_day"])
+    return meter | {"status": "held"} | as_fields([wait])
 
 
 def _sorted_items(latest: dict[bytes, bytes]) -> Iterator[Item]:

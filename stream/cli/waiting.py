@@ -1,11 +1,12 @@
 """Periods and meters that cannot be billed yet, for `held`, `close` and `bill`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from itertools import pairwise
 
 from stream.cli.output import Item
 from stream.model.calendar import NEW_YORK
+from stream.model.waits import Kind, waits_of
 
 
 def today() -> str:
@@ -34,5 +35,12 @@ def describe(item: Item) -> str:
     ends = item.get("empty_until") or [item["period_end"]]
     count = f" ({len(ends)} periods)" if len(ends) > 1 else ""
     received = f"readings: {item['intervals_received']} of {item['intervals_expected']} are in"
-    causes = "; ".join(received if one == "readings" else one for one in item["waiting_for"])
+    causes = "; ".join(
+        received if _is_for_more_readings(wait) else text
+        for wait, text in zip(waits_of(item), item["waiting_for"], strict=True)
+    )
     return f"{item['account']} {item['period_start']} to {ends[-1]}{count}: waits for {causes}"
+
+
+def _is_for_more_readings(wait: Mapping[str, str]) -> bool:
+    return wait["kind"] == Kind.READINGS and "remedy" not in wait
