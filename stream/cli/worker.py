@@ -50,12 +50,12 @@ from stream.runtime.settings import WorkerSettings
 @setting("--log-level", type=click.Choice(["info", "warning", "error"]), default="info")
 def worker(log_level: str, **settings: Any) -> None:
     """Run the billing agents. Creates any missing topics."""
+    from stream.runtime import faust_app
     from stream.runtime.process import run_worker
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.ERROR)
     for ours in ("stream", "agents"):
         logging.getLogger(ours).setLevel(log_level.upper())
     # Faust's services log under the module of their class, and narrate every step.
-    for subclassed in ("stream.runtime.faust_app", "stream.runtime.table"):
-        logging.getLogger(subclassed).setLevel(logging.WARNING if log_level != "error" else "ERROR")
+    logging.getLogger(faust_app.__name__).setLevel("ERROR" if log_level == "error" else "WARNING")
     run_worker(WorkerSettings(**settings))

@@ -1,4 +1,4 @@
-"""Faust, set to keep the group, the agents and the table, and to leave the commit to us.
+"""Faust, set to keep the group and run the agents, and to leave state and the commit to us.
 
 Its own guarantees can lose or double a reading (docs/architecture.md), and its cost for each
 message is ten times the ledger's. So a whole fetch is one event, and lanes say what to fetch.
@@ -22,9 +22,7 @@ from stream.runtime.assignor import Assignor
 from stream.runtime.lane import Fetch, Lane, LaneInput
 from stream.runtime.refusals import described, raise_if_refused
 from stream.runtime.settings import WorkerSettings
-from stream.runtime.store import DataFolder
-from stream.runtime.table import LedgerTable
-from stream.runtime.topic_shapes import CHANGELOG
+from stream.runtime.store import DataFolder, PartitionStores
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +39,8 @@ Fetched = dict[TopicPartition, tuple[list[Message], int, int]]
 
 
 class AppOwner(Protocol):
+    stores: PartitionStores
+
     def wanted(self) -> Iterator[tuple[Lane[Any], LaneInput]]: ...
 
     async def commit_fetched(self) -> None: ...
@@ -77,9 +77,7 @@ class App(faust.App):
         )
         self.boot_strategy.enable_kafka_producer = False
         self.settings, self.owner = settings, owner
-        self.table = LedgerTable(self, connection.topic(CHANGELOG), folder)
-        self.tables.add(self.table)
-        on_disk = self.table.stores.partitions_on_disk
+        on_disk = owner.stores.partitions_on_disk
         self.sharing = Assignor(partitions, connection.topic("prices"), on_disk)
         self.on_partitions_revoked.connect(self._release)
 
@@ -121,7 +119,7 @@ class _Untouched(faust.Schema[Any, Any]):
 
 
 class _Tables(TableManager):
-    """Leaves recovery to each partition's keeper, which must fence before it reads."""
+    """Recovers nothing. Each partition's keeper does that, and must fence before it reads."""
 
     async def on_start(self) -> None:
         self._tables_finalized.set()

@@ -19,8 +19,7 @@ from stream.runtime.offsets import OffsetReader
 from stream.runtime.refusals import described, raise_if_refused
 from stream.runtime.restore import restore
 from stream.runtime.settings import WorkerSettings
-from stream.runtime.store import DamagedStoreError, PartitionStore
-from stream.runtime.table import LedgerStore
+from stream.runtime.store import DamagedStoreError, PartitionStore, PartitionStores
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +44,7 @@ class KeeperOwner(Protocol[State]):
 
 
 class Keeper(Generic[State]):
-    def __init__(self, owner: KeeperOwner[State], stores: LedgerStore, partition: int) -> None:
+    def __init__(self, owner: KeeperOwner[State], stores: PartitionStores, partition: int) -> None:
         self._owner, self._stores, self.partition = owner, stores, partition
         self.lane: Lane[State] | None = None
         self._progress_s = time.monotonic()

@@ -176,6 +176,31 @@ class PartitionStore:
         return rocksdict.Rdict(str(self._folder), options)
 
 
+class PartitionStores:
+    """The stores in one worker's folder. Each is open while the worker has its partition."""
+
+    def __init__(self, folder: DataFolder) -> None:
+        self._folder = folder
+        self._open: dict[int, PartitionStore] = {}
+
+    def open(self, partition: int) -> PartitionStore:
+        path = self._folder.path / f"partition-{partition}"
+        self._open[partition] = PartitionStore(path, self._folder.tombstones_last_s)
+        return self._open[partition]
+
+    def close(self, partition: int, *, discard: bool) -> None:
+        if store := self._open.pop(partition, None):
+            store.discard() if discard else store.close()
+
+    def partitions_on_disk(self) -> list[int]:
+        """The partitions that have a store, the most recently used first."""
+        folders = sorted(
+            self._folder.path.glob("partition-*"), key=lambda folder: -folder.stat().st_mtime
+        )
+        numbers = (folder.name.rpartition("-")[2] for folder in folders)
+        return [int(number) for number in numbers if number.isdecimal()]
+
+
 def claim_folder(parent: Path) -> Path:
     """The first folder under `parent` that no live worker holds, so workers can share a volume."""
     for number in count(1):

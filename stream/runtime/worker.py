@@ -19,7 +19,7 @@ from stream.runtime.keeper import Keeper
 from stream.runtime.lane import Fetch, Lane, LaneInput, State
 from stream.runtime.offsets import OffsetReader
 from stream.runtime.settings import WorkerSettings
-from stream.runtime.store import DataFolder
+from stream.runtime.store import DataFolder, PartitionStores
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +44,7 @@ class Worker(Generic[State]):
         self.settings, self.partitions = settings, partitions
         self.offsets = OffsetReader(settings.connection)
         self.barrier = Barrier(settings.connection, self.offsets, partitions)
+        self.stores = PartitionStores(folder)
         self.app = App(settings, partitions, folder, self)
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self.clock = BrokerClock()
@@ -116,8 +117,7 @@ class Worker(Generic[State]):
         if self._stopping:
             return
         logger.info("assigned partitions: %s", ", ".join(map(str, sorted(partitions))) or "none")
-        stores = self.app.table.stores
-        self._keepers = [Keeper(self, stores, partition) for partition in sorted(partitions)]
+        self._keepers = [Keeper(self, self.stores, partition) for partition in sorted(partitions)]
         for keeper in self._keepers:
             keeper.task.add_done_callback(self._check_keeper)
         self._unassigned_s = None
