@@ -17,6 +17,7 @@ from stream.runtime.connection import MSK_IAM, Connection
 from stream.runtime.continuity import Witnesses
 from stream.runtime.layout import ClusterLayout, read_layout
 from stream.runtime.offsets import OffsetReader
+from stream.runtime.options import client_options
 from stream.runtime.ranges import last_value
 from stream.runtime.reach import admin_client, probe
 from stream.runtime.refusals import SEE_ACLS, described, raise_if_refused
@@ -111,7 +112,7 @@ class _Checks:
         user = (
             "AWS's identity" if connection.sasl_mechanism == MSK_IAM else connection.sasl_username
         )
-        link = "over TLS" if connection.client_options()["ssl_context"] else "unencrypted"
+        link = "over TLS" if client_options(connection)["ssl_context"] else "unencrypted"
         if not user:
             return [(OK, f"none by SASL, {link}")]
         if link == "unencrypted":

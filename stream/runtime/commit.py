@@ -12,6 +12,7 @@ from stream.model.output import Changes, Row
 from stream.runtime.checkpoint import OPENING_ROW
 from stream.runtime.clock import BrokerClock
 from stream.runtime.connection import Connection
+from stream.runtime.options import client_options
 from stream.runtime.packing import Packer, RecordBatch
 from stream.runtime.remarks import notice_record, reject_record
 from stream.runtime.store import PartitionStore
@@ -43,7 +44,7 @@ class Committer:
     ) -> None:
         self.connection, self.partition, self.clock = connection, partition, clock
         self._producer = AIOKafkaProducer(
-            **connection.client_options(),
+            **client_options(connection),
             transactional_id=f"{connection.prefix}-{name or partition}",
             transaction_timeout_ms=TRANSACTION_TIMEOUT_S * 1000,
             max_request_size=MAX_OUTPUT_BYTES,

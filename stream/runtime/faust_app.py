@@ -20,6 +20,7 @@ from faust.types.tuples import Message as FaustMessage
 from stream.model.output import Message
 from stream.runtime.assignor import Assignor
 from stream.runtime.lane import Fetch, Lane, LaneInput
+from stream.runtime.options import client_options
 from stream.runtime.refusals import described, raise_if_refused
 from stream.runtime.settings import WorkerSettings
 from stream.runtime.store import DataFolder, PartitionStores
@@ -144,7 +145,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         app: Any = self.app
         settings: WorkerSettings = app.settings
         return AIOKafkaConsumer(
-            **settings.connection.client_options(),
+            **client_options(settings.connection),
             client_id="wattledger",
             group_id=settings.connection.prefix,
             partition_assignment_strategy=[app.sharing],

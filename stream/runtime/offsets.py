@@ -11,6 +11,7 @@ from aiokafka.structs import OffsetAndMetadata
 
 from stream.runtime.connection import Connection
 from stream.runtime.layout import ClusterLayout, read_layout
+from stream.runtime.options import client_options
 from stream.runtime.topic_settings import Configs, read_configs
 
 TIMEOUT_S = 10
@@ -20,7 +21,7 @@ LAYOUT_TIMEOUT_S = 4
 class OffsetReader:
     def __init__(self, connection: Connection) -> None:
         self._connection, self._group = connection, connection.prefix
-        options = connection.client_options() | {"request_timeout_ms": TIMEOUT_S * 1000}
+        options = client_options(connection) | {"request_timeout_ms": TIMEOUT_S * 1000}
         self._admin = AIOKafkaAdminClient(**options)
         self._committed_view = AIOKafkaConsumer(**options, isolation_level="read_committed")
         self._whole_view = AIOKafkaConsumer(**options)

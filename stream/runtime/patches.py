@@ -1,4 +1,4 @@
-"""Mends to aiokafka 0.14.0. `Connection.client_options` imports this, so every client has them."""
+"""Mends to aiokafka 0.14.0. `options.py` imports this, so every client has them."""
 
 import asyncio
 import time

@@ -12,6 +12,7 @@ from aiokafka.errors import KafkaError
 from stream.model.errors import FatalError
 from stream.model.events import Event, route
 from stream.runtime.connection import Connection
+from stream.runtime.options import client_options
 from stream.runtime.refusals import raise_if_refused
 from stream.runtime.topics import ensure_topics, home_partition
 
@@ -102,7 +103,7 @@ async def open_publisher(
     """Create any missing topics and connect. Raises FatalError within seconds if it cannot."""
     partitions = await ensure_topics(connection, partitions, replication)
     producer = AIOKafkaProducer(
-        **connection.client_options(),
+        **client_options(connection),
         client_id="wattledger-publish",
         enable_idempotence=True,
         acks="all",

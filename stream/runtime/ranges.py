@@ -7,6 +7,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from stream.model.output import Message
 from stream.runtime.connection import Connection
+from stream.runtime.options import client_options
 
 FETCH_BYTES = 2 << 20
 
@@ -18,7 +19,7 @@ async def read_range(
     if first >= end:
         return
     consumer = AIOKafkaConsumer(
-        **connection.client_options(),
+        **client_options(connection),
         isolation_level="read_committed",
         auto_offset_reset="none",
         max_partition_fetch_bytes=FETCH_BYTES,

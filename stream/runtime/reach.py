@@ -12,6 +12,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
+from stream.runtime.options import client_options
 from stream.runtime.patches import CONNECT_TIMEOUT_S
 from stream.runtime.refusals import raise_if_refused
 from stream.runtime.tokens import TokenError
@@ -37,7 +38,7 @@ async def check_reachable(connection: Connection) -> str:
 
 @asynccontextmanager
 async def admin_client(connection: Connection) -> AsyncIterator[AIOKafkaAdminClient]:
-    options = connection.client_options() | {"bootstrap_servers": await check_reachable(connection)}
+    options = client_options(connection) | {"bootstrap_servers": await check_reachable(connection)}
     admin = AIOKafkaAdminClient(**options, request_timeout_ms=30_000)
     try:
         await admin.start()
@@ -55,7 +56,7 @@ async def probe(connection: Connection, server: str) -> str | None:
     host, _, port = server.rpartition(":")
     if not host or not port.isdecimal() or not 0 < int(port) < 65536:
         return "the address is not HOST:PORT"
-    options = connection.client_options()
+    options = client_options(connection)
     del options["bootstrap_servers"]
     try:
         async with asyncio.timeout(CONNECT_TIMEOUT_S):

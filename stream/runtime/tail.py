@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError
 
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
+from stream.runtime.options import client_options
 from stream.runtime.reach import admin_client
 from stream.runtime.topic_shapes import MAX_OUTPUT_BYTES
 from stream.runtime.topics import home_partition
@@ -75,7 +76,7 @@ async def open_tail(
     numbers = range(count) if account is None else [home_partition(account.encode(), count)]
     partitions = [TopicPartition(topic, number) for number in numbers]
     consumer = AIOKafkaConsumer(
-        **connection.client_options(),
+        **client_options(connection),
         isolation_level="read_committed",
         auto_offset_reset="earliest",
         enable_auto_commit=False,

@@ -22,7 +22,7 @@ EDITS = {
         ("import asyncio", "import asyncio; from stream.runtime import packing"),
         (
             "self._producer = AIOKafkaProducer(",
-            "self._plain = AIOKafkaProducer(**connection.client_options(), acks='all', "
+            "self._plain = AIOKafkaProducer(**client_options(connection), acks='all', "
             "max_request_size=MAX_OUTPUT_BYTES); self._producer = AIOKafkaProducer(",
         ),
         ("self._producer.send_batch(", "self._plain.send_batch("),

@@ -10,6 +10,7 @@ from aiokafka import errors
 
 from stream.runtime.connection import MSK_IAM, OAUTH, Connection
 from stream.runtime.layout import ClusterLayout, Topic
+from stream.runtime.options import client_options
 from stream.runtime.tokens import TokenError, Tokens
 from stream.runtime.topic_settings import ConfigValue, flaws
 from stream.runtime.topic_shapes import SHAPES, config_for_new
@@ -89,7 +90,7 @@ def test_msk_is_reached_over_tls_with_the_signers_token(monkeypatch):
 
     signer = SimpleNamespace(MSKAuthTokenProvider=SimpleNamespace(generate_auth_token=sign))
     monkeypatch.setitem(sys.modules, "aws_msk_iam_sasl_signer", signer)
-    options = Connection("b:1", sasl_mechanism=MSK_IAM, aws_region="us-east-1").client_options()
+    options = client_options(Connection("b:1", sasl_mechanism=MSK_IAM, aws_region="us-east-1"))
     assert (options["security_protocol"], options["sasl_mechanism"]) == ("SASL_SSL", OAUTH)
     assert asyncio.run(options["sasl_oauth_token_provider"].token()) == "signed for us-east-1"
 
