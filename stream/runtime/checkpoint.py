@@ -12,7 +12,7 @@ from stream.model.errors import FatalError
 from stream.model.output import Store
 
 # Raised with the format of any row, so that an older release stops before it reads one.
-FORMAT = 2
+FORMAT = 3
 KEY = b"~checkpoint"
 OPENING_ROW = (b"~opened", b"[%d]" % FORMAT)
 """Each owner of a partition writes this row first, and restores up to there."""
@@ -23,11 +23,11 @@ class Checkpoint(msgspec.Struct, array_like=True):
     lineage: str = msgspec.field(default_factory=lambda: uuid.uuid4().hex)
     """Names this partition's history, to tell a data folder that came from another cluster."""
     offsets: dict[str, int] = {}
-    # Format 1 has none of the rest.
     partitions: int = 0
+    """The book's partition count, or 0 if that is unknown."""
     topic_ids: dict[str, str] = {}
     charges: tuple[int, int] | None = None
-    """An offset of `charges`, and how many records had been issued from there on."""
+    """An offset of `charges`, and how many records had been issued from there on, if known."""
 
 
 def read_checkpoint(store: Store) -> Checkpoint | None:

@@ -112,7 +112,7 @@ class Witnesses:
         return resumed, [loss for _, loss in starts.values() if loss]
 
     async def _published_count(self) -> int:
-        """For a new partition, or one of format 1, whose checkpoint does not say."""
+        """The partition count in `status`, for a partition whose checkpoint does not give it."""
         status = TopicPartition(self.connection.topic("status"), 0)
         record = await last_value(self.connection, status, b"partition/0", self.first_status)
         try:

@@ -7,7 +7,7 @@ from contextlib import aclosing
 
 from aiokafka import TopicPartition
 
-from stream.runtime import metrics
+from stream.runtime import format_1, metrics
 from stream.runtime.checkpoint import OPENING_ROW, Checkpoint, read_checkpoint
 from stream.runtime.commit import Committer
 from stream.runtime.connection import Connection
@@ -41,8 +41,8 @@ async def restore(
     first = store.next_offset or (await offsets.ranges([changelog]))[changelog].start
     await _replay(connection, changelog, range(first, end), store, on_progress)
     stored = read_checkpoint(store)
-    if stored and partition == 0 and "prices" not in stored.offsets:
-        stored.offsets["prices"] = await _format_1_prices_offset(committer, offsets)
+    if stored:
+        await format_1.add_prices_offset(stored, committer, offsets)
     checkpoint, losses = await witnesses.resume(stored, partitions)
     for loss in losses:
         metrics.EXPIRED.inc(loss.offsets or 1)
@@ -76,15 +76,3 @@ async def _replay(
             if time.monotonic() - reported_s > REPORT_EVERY_S:
                 reported_s, number = time.monotonic(), changelog.partition
                 logger.info("partition %d: restored %d of %d", number, position, offsets.stop)
-
-
-async def _format_1_prices_offset(committer: Committer, offsets: OffsetReader) -> int:
-    """Format 1 read prices under a transactional id of their own, and the group knew how far."""
-    earlier = Committer(committer.connection, 0, committer.clock, name="prices")
-    try:
-        await earlier.fence()
-    finally:
-        await earlier.stop()
-    prices = TopicPartition(committer.connection.topic("prices"), 0)
-    committed = (await offsets.committed([prices])).get(prices)
-    return committed.offset if committed and committed.metadata else 0

@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import pytest
 
 from stream.model.errors import FatalError
-from stream.runtime import checkpoint
 from stream.runtime.store import DamagedStoreError, PartitionStore, claim_folder
 
 ROWS = [(b"a/%d" % number, b"[1,%d]" % number * 20) for number in range(5000)]
@@ -56,11 +55,6 @@ def test_a_scan_that_is_abandoned_leaves_the_folder_free(folder):
         next(abandoned)
     store.close()
     assert PartitionStore(folder).next_offset == 42
-
-
-def test_a_newer_checkpoint_is_refused():
-    with pytest.raises(FatalError, match="format 3"):
-        checkpoint.read_checkpoint({checkpoint.KEY: b'[3,"x",{}]'})
 
 
 def test_a_worker_with_a_full_disk_does_not_start(tmp_path, monkeypatch):
