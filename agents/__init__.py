@@ -1,7 +1,11 @@
-"""The Faust agents and timers. They only carry messages and the time to the ledger."""
+"""The Faust agents and timers. They only carry messages and the time to the ledger.
 
-from agents import accounts, closing, partial_days, prices, readings, totals
-from agents.guard import Guard
+This folder is the package `stream.agents`, by the link stream/agents. A top-level package named
+`agents` would collide with other projects' and with users' own.
+"""
+
+from stream.agents import closing, inputs, partial_days, totals
+from stream.agents.guard import Guard
 from stream.ledger.partition import Ledger
 from stream.model.output import Store
 from stream.runtime.worker import Worker
@@ -18,5 +22,5 @@ def install(worker: Worker[Ledger]) -> None:
         return ledger
 
     worker.open_ledger = open_ledger
-    for module in (readings, accounts, prices, closing, partial_days, totals):
+    for module in (inputs, closing, partial_days, totals):
         module.install(worker, guard)

@@ -15,9 +15,9 @@ from stream.ledger.periods.upkeep import Upkeep
 from stream.model.errors import FatalError
 from stream.model.output import Message, Refused
 from stream.runtime import metrics
-from stream.runtime.keeper import SetAsideError
-from stream.runtime.lane import Fetch, Lane
-from stream.runtime.store import DamagedStoreError
+from stream.runtime.partitions.keeper import SetAsideError
+from stream.runtime.partitions.lane import Fetch, Lane
+from stream.runtime.storage.store import DamagedStoreError
 from stream.runtime.worker import Worker
 
 logger = logging.getLogger(__name__)

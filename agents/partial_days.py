@@ -3,7 +3,7 @@
 import asyncio
 import time
 
-from agents.guard import Guard
+from stream.agents.guard import Guard
 from stream.ledger.partition import Ledger
 from stream.ledger.periods.upkeep import Upkeep
 from stream.runtime.worker import Worker

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Iterator
 from itertools import islice
 
-from agents.guard import Guard
+from stream.agents.guard import Guard
 from stream.ledger import Totals
 from stream.ledger.partition import Ledger
-from stream.runtime.view_table import ViewTable
+from stream.runtime.group.view_table import ViewTable
 from stream.runtime.worker import Worker
 
 ACCOUNTS_AT_ONCE = 200

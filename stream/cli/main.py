@@ -12,31 +12,31 @@ import click
 
 from stream.model.errors import FatalError
 
-# Each is the function of that name in stream/cli/NAME.py.
-COMMANDS = (
-    "demo",
-    "worker",
-    "send",
-    "bill",
-    "convert",
-    "inspect",
-    "explain",
-    "rates",
-    "compare",
-    "audit",
-    "nyiso",
-    "peaks",
-    "charges",
-    "accruals",
-    "held",
-    "close",
-    "withdraw",
-    "rejects",
-    "notices",
-    "gateway",
-    "dashboard",
-    "doctor",
-)
+# Each command is the function of its name, in this module of stream.cli.
+COMMANDS = {
+    "demo": "services.demo",
+    "worker": "services.worker",
+    "send": "sending.send",
+    "bill": "billing.bill",
+    "convert": "files.convert",
+    "inspect": "files.inspect",
+    "explain": "billing.explain",
+    "rates": "billing.rates",
+    "compare": "billing.compare",
+    "audit": "billing.audit",
+    "nyiso": "sending.nyiso",
+    "peaks": "billing.peaks",
+    "charges": "listings.periods",
+    "accruals": "listings.periods",
+    "held": "listings.held",
+    "close": "sending.close",
+    "withdraw": "sending.withdraw",
+    "rejects": "listings.remarks",
+    "notices": "listings.remarks",
+    "gateway": "services.gateway",
+    "dashboard": "services.dashboard",
+    "doctor": "services.doctor",
+}
 
 
 class LazyGroup(click.Group):
@@ -47,7 +47,7 @@ class LazyGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = getattr(
-            importlib.import_module(f"stream.cli.{cmd_name}"), cmd_name
+            importlib.import_module(f"stream.cli.{COMMANDS[cmd_name]}"), cmd_name
         )
         return command
 

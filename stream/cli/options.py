@@ -186,3 +186,18 @@ def _check_token_settings(connection: Connection) -> None:
         raise FatalError("--oauth-extensions takes KEY=VALUE pairs, with commas between")
     if mechanism == MSK_IAM and not connection.aws_region:
         raise FatalError(f"--sasl-mechanism {MSK_IAM} needs --aws-region")
+
+
+def topic_options(command: Command) -> Command:
+    """Give a command `partitions` and `replication`, for topics that it must create."""
+    partitions = setting(
+        "--partitions",
+        type=click.IntRange(1, 10_000),
+        help="Of topics that must be created. [default: as the others have, or 4]",
+    )
+    replication = setting(
+        "--replication",
+        type=click.IntRange(1, 100),
+        help="Of topics that must be created. [default: the brokers, up to 3]",
+    )
+    return partitions(replication(command))

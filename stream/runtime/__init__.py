@@ -1,1 +1,1 @@
-"""Kafka and Faust: connections, topics, tables and the commit."""
+"""Kafka and Faust: clients, topics, the commit, recovery and the worker."""

@@ -10,21 +10,22 @@ from aiokafka.errors import GroupAuthorizationFailedError, KafkaError
 from aiokafka.protocol.group import HeartbeatRequest
 
 from stream.model.errors import FatalError
-from stream.runtime import batches, checkpoint
-from stream.runtime.clock import BrokerClock
-from stream.runtime.commit import Committer
+from stream.runtime.client import patches
+from stream.runtime.client.options import client_options
+from stream.runtime.client.reach import admin_client, probe
+from stream.runtime.client.refusals import SEE_ACLS, described, raise_if_refused
+from stream.runtime.cluster.layout import ClusterLayout, read_layout
+from stream.runtime.cluster.offsets import OffsetReader
+from stream.runtime.cluster.rights import OPERATIONS, ROLES
+from stream.runtime.cluster.topic_settings import flaws, read_configs, too_few_replicas, unseen
+from stream.runtime.cluster.topic_shapes import CHANGELOG, OF_ONE_PARTITION
+from stream.runtime.cluster.topics import DEFAULT_PARTITIONS, create_topic
 from stream.runtime.connection import MSK_IAM, Connection
-from stream.runtime.continuity import Witnesses
-from stream.runtime.layout import ClusterLayout, read_layout
-from stream.runtime.offsets import OffsetReader
-from stream.runtime.options import client_options
-from stream.runtime.ranges import last_value
-from stream.runtime.reach import admin_client, probe
-from stream.runtime.refusals import SEE_ACLS, described, raise_if_refused
-from stream.runtime.rights import OPERATIONS, ROLES
-from stream.runtime.topic_settings import flaws, read_configs, too_few_replicas, unseen
-from stream.runtime.topic_shapes import CHANGELOG, OF_ONE_PARTITION
-from stream.runtime.topics import DEFAULT_PARTITIONS, create_topic
+from stream.runtime.messages.ranges import last_value
+from stream.runtime.recovery.continuity import Witnesses
+from stream.runtime.storage import checkpoint
+from stream.runtime.transaction.clock import BrokerClock
+from stream.runtime.transaction.commit import Committer
 
 OK, WARN, FAIL = "ok", "warn", "FAIL"
 # Longer than a transaction that a dead worker has left open.
@@ -44,7 +45,7 @@ async def check_up(
     connection: Connection, role: str, partitions: int | None, replication: int | None
 ) -> AsyncIterator[Finding]:
     """Run the checks. Raises FatalError if no broker lets us in."""
-    batches.speed_up()
+    patches.speed_up()
     async with admin_client(connection) as admin:
         layout = await read_layout(admin, connection, with_rights=True)
         checks = _Checks(admin, connection, layout, role, partitions, replication)

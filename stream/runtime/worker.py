@@ -11,15 +11,15 @@ from typing import Any, Generic
 from stream.model.columns import Column
 from stream.model.output import Message, Store
 from stream.runtime import metrics
-from stream.runtime.barrier import Barrier
-from stream.runtime.clock import BrokerClock
-from stream.runtime.faust_app import App
-from stream.runtime.homes import home_partitions
-from stream.runtime.keeper import Keeper
-from stream.runtime.lane import Fetch, Lane, LaneInput, State
-from stream.runtime.offsets import OffsetReader
+from stream.runtime.cluster.homes import home_partitions
+from stream.runtime.cluster.offsets import OffsetReader
+from stream.runtime.group.faust_app import App
+from stream.runtime.partitions.barrier import Barrier
+from stream.runtime.partitions.keeper import Keeper
+from stream.runtime.partitions.lane import Fetch, Lane, LaneInput, State
 from stream.runtime.settings import WorkerSettings
-from stream.runtime.store import DataFolder, PartitionStores
+from stream.runtime.storage.store import DataFolder, PartitionStores
+from stream.runtime.transaction.clock import BrokerClock
 
 logger = logging.getLogger(__name__)
 

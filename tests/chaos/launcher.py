@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from stream.cli.main import main
-from stream.runtime.commit import Committer
+from stream.runtime.transaction.commit import Committer
 
 TRIPWIRE = Path(os.environ["TRIPWIRE"])
 

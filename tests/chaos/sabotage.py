@@ -4,7 +4,7 @@ import shutil
 
 from tests.support import ROOT
 
-# Each is a list of (text, replacement) in stream/runtime/commit.py.
+# Each is a list of (text, replacement) in stream/runtime/transaction/commit.py.
 EDITS = {
     "fencing": [
         (
@@ -19,7 +19,7 @@ EDITS = {
             "TRANSACTION_TIMEOUT_S = 30",
             "TRANSACTION_TIMEOUT_S = 30; packing._IN_A_TRANSACTION = 0",
         ),
-        ("import asyncio", "import asyncio; from stream.runtime import packing"),
+        ("import asyncio", "import asyncio; from stream.runtime.transaction import packing"),
         (
             "self._producer = AIOKafkaProducer(",
             "self._plain = AIOKafkaProducer(**client_options(connection), acks='all', "
@@ -38,7 +38,8 @@ CONTINUITY = (
 def copy_without(safeguard, folder):
     for package in ("stream", "agents"):
         shutil.copytree(ROOT / package, folder / package)
-    for name, edits in (("commit.py", EDITS[safeguard]), ("continuity.py", [CONTINUITY])):
+    files = {"transaction/commit.py": EDITS[safeguard], "recovery/continuity.py": [CONTINUITY]}
+    for name, edits in files.items():
         file = folder / "stream/runtime" / name
         source = file.read_text()
         for text, replacement in edits:

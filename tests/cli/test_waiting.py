@@ -1,6 +1,6 @@
 import pytest
 
-from stream.cli.waiting import describe
+from stream.cli.printing.waiting import describe
 from stream.model import waits
 
 PERIOD = {"account": "A", "period_start": "2025-06-01", "period_end": "2025-07-01"}

@@ -8,11 +8,11 @@ import pytest
 from aiokafka.errors import InvalidProducerEpoch, KafkaError
 from aiokafka.structs import BrokerMetadata
 
+from stream.runtime.client.reach import admin_client
+from stream.runtime.cluster.layout import read_layout
+from stream.runtime.cluster.offsets import OffsetReader
+from stream.runtime.cluster.topics import create_topic
 from stream.runtime.connection import Connection
-from stream.runtime.layout import read_layout
-from stream.runtime.offsets import OffsetReader
-from stream.runtime.reach import admin_client
-from stream.runtime.topics import create_topic
 from tests.support import wait_until
 from tests.support.relay import LateCommit, Relay, swallow
 

@@ -47,7 +47,7 @@ def test_a_count_that_is_raised_on_every_topic_is_refused(has_checkpoint, books)
 
 def test_a_changelog_that_is_made_anew_under_a_worker_stops_it(books):
     # Without its look at the topics, so that it is the commit that must notice.
-    blind = book.patched("from stream.runtime import watch; watch.LOOK_EVERY_S = 999")
+    blind = book.patched("from stream.runtime.service import watch; watch.LOOK_EVERY_S = 999")
     with books.worker(launcher=blind) as worker:
         books.send_month("A")
         books.billed(1)
@@ -121,9 +121,9 @@ def test_input_that_expires_unread_is_reported_and_a_lost_inbox_is_fatal(books):
 
 def test_input_that_expires_under_a_lagging_worker_is_reported(books):
     lagging = book.patched(
-        "import os; from stream.runtime.lane import Lane; wants = Lane.wants\n"
+        "import os; from stream.runtime.partitions.lane import Lane; wants = Lane.wants\n"
         f"Lane.wants = lambda *a: os.path.exists('{books.folder}/go') and wants(*a)\n"
-        "from stream.runtime import batches; batches.MOST_UNPACKED_BYTES = 1"
+        "from stream.runtime.client import patches; patches.MOST_UNPACKED_BYTES = 1"
     )
     with books.worker(launcher=lagging) as worker:
         for name in "ABC":

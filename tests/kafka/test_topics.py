@@ -89,7 +89,7 @@ def test_a_backfill_with_old_timestamps_waits_for_a_worker(guarded, prefix, tmp_
 
 
 def test_a_setting_that_is_made_unsafe_stops_a_running_worker(books):
-    soon = book.patched("from stream.runtime import watch; watch.SETTINGS_EVERY_S = 1")
+    soon = book.patched("from stream.runtime.service import watch; watch.SETTINGS_EVERY_S = 1")
     with books.worker(launcher=soon) as worker:
         books.admin.alter("ledger-changelog", {"cleanup.policy": "delete"})
         assert "cleanup.policy=delete and needs compact" in book.last_words(worker)

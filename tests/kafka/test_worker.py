@@ -107,7 +107,7 @@ def test_a_spare_outlasts_the_poll_interval_and_then_takes_over(books):
 
 CRASHING = """
 import asyncio
-from stream.runtime import faust_app
+from stream.runtime.group import faust_app
 
 async def fetch(*_):
     raise LookupError("a bug")

@@ -8,13 +8,13 @@ from types import SimpleNamespace
 import pytest
 from aiokafka import errors
 
+from stream.runtime.client.options import client_options
+from stream.runtime.client.tokens import TokenError, Tokens
+from stream.runtime.cluster.layout import ClusterLayout, Topic
+from stream.runtime.cluster.topic_settings import ConfigValue, flaws
+from stream.runtime.cluster.topic_shapes import SHAPES, config_for_new
+from stream.runtime.cluster.topics import create_topic
 from stream.runtime.connection import MSK_IAM, OAUTH, Connection
-from stream.runtime.layout import ClusterLayout, Topic
-from stream.runtime.options import client_options
-from stream.runtime.tokens import TokenError, Tokens
-from stream.runtime.topic_settings import ConfigValue, flaws
-from stream.runtime.topic_shapes import SHAPES, config_for_new
-from stream.runtime.topics import create_topic
 from tests.support import run_cli
 from tests.support.token_server import SECRET, TokenServer
 
@@ -67,7 +67,7 @@ def test_replicas_go_by_the_brokers_that_kafka_knows_and_not_those_that_are_up(b
 def test_a_token_is_shared_renewed_at_half_its_life_and_kept_through_an_outage(monkeypatch):
     def token_at(seconds):
         monkeypatch.setattr(
-            "stream.runtime.tokens.time", SimpleNamespace(monotonic=lambda: seconds)
+            "stream.runtime.client.tokens.time", SimpleNamespace(monotonic=lambda: seconds)
         )
         return asyncio.run(tokens.token())
 

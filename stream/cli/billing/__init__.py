@@ -1,0 +1,1 @@
+"""Commands that work out bills and explain them. None needs a broker."""

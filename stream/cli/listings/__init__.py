@@ -1,0 +1,1 @@
+"""Commands that print what workers have published."""

@@ -1,0 +1,1 @@
+"""Printing results: the formats, the columns, and the words for what waits."""

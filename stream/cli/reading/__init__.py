@@ -1,0 +1,1 @@
+"""A command's input, from files or from a topic."""

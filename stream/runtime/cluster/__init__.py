@@ -1,0 +1,1 @@
+"""Our topics: their shapes, settings, rights and offsets, and which partition owns an id."""

@@ -1,0 +1,1 @@
+"""Sending events, and reading committed messages, outside the consumer group."""

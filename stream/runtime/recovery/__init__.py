@@ -1,0 +1,1 @@
+"""Restoring a partition from its changelog, and deciding whether it is safe to go on."""

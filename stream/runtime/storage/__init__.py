@@ -1,0 +1,1 @@
+"""A partition's rows in RocksDB, and the checkpoint among them."""
