@@ -100,7 +100,8 @@ class _Checks:
         return [
             (
                 FAIL,
-                f"a broker advertises {address}: {cause}; open the way, or mend advertised.listeners",
+                f"a broker advertises {address}: {cause}; "
+                "open the way, or mend advertised.listeners",
             )
             if address in advertised
             else (WARN, f"{address}: {cause}; start that broker, or take it out of --broker")

@@ -18,7 +18,7 @@ class Setting(NamedTuple):
     key: str
     value: str
     risk: str = ""
-    """The risk of another value. With none, the setting is only asked for when the topic is made."""
+    """The risk of another value. With none, the setting is only asked for of a new topic."""
     is_needed: bool = False
     """Whether a worker stops for that risk, and does not just warn of it."""
     also_safe: Callable[[int], bool] | None = None
