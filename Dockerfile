@@ -2,6 +2,7 @@ FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY stream stream
+# stream/agents is a link to this.
 COPY agents agents
 RUN python -m venv /opt/wattledger \
     && /opt/wattledger/bin/pip install --no-cache-dir -c constraints.txt .

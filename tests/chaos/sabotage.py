@@ -36,8 +36,7 @@ CONTINUITY = (
 
 
 def copy_without(safeguard, folder):
-    for package in ("stream", "agents"):
-        shutil.copytree(ROOT / package, folder / package)
+    shutil.copytree(ROOT / "stream", folder / "stream")
     files = {"transaction/commit.py": EDITS[safeguard], "recovery/continuity.py": [CONTINUITY]}
     for name, edits in files.items():
         file = folder / "stream/runtime" / name
