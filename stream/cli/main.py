@@ -10,6 +10,7 @@ import sys
 
 import click
 
+from stream import __version__
 from stream.model.errors import FatalError
 
 # Each command is the function of its name, in this module of stream.cli.
@@ -53,7 +54,7 @@ class LazyGroup(click.Group):
 
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="wattledger")
+@click.version_option(__version__)
 def wattledger() -> None:
     """Bill New York electricity supply from meter readings and prices.
 
