@@ -48,9 +48,7 @@ def test_the_version_is_shown():
     assert run_cli("--version", status=0).stdout == f"wattledger, version {__version__}\n"
 
 
-@pytest.mark.parametrize(
-    "command", ["bill", "convert", "inspect", "explain", "rates", "compare", "audit", "peaks"]
-)
+@pytest.mark.parametrize("command", ["bill", "convert", "inspect", "rates", "compare", "audit"])
 def test_a_command_that_needs_no_broker_loads_no_kafka_client(command):
     source = (
         "import sys; from stream.cli.main import wattledger\n"

@@ -8,7 +8,7 @@ from aiokafka.client import AIOKafkaClient
 from aiokafka.protocol.produce import ProduceRequest
 
 from tests.kafka import book
-from tests.runtime.test_record_batches import ZSTD, Latin1, batch_of
+from tests.runtime.client.test_record_batches import ZSTD, Latin1, batch_of
 from tests.support import run_cli
 
 PADDED_BYTES = 900_000
