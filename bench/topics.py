@@ -17,8 +17,8 @@ from confluent_kafka.admin import (  # type: ignore[attr-defined]
 
 from bench.errors import BenchError
 from bench.workload import Message, account_id
+from stream.runtime.cluster.topics import ensure_topics
 from stream.runtime.connection import Connection
-from stream.runtime.topics import ensure_topics
 
 Offsets = list[int]
 Answer = TypeVar("Answer")

@@ -13,8 +13,8 @@ from stream.model.calendar import day_of, day_start, day_text, minute_text
 from stream.model.decode import build_event
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
-from stream.runtime.publish import Publisher
-from stream.runtime.tail import open_tail
+from stream.runtime.messages.publish import Publisher
+from stream.runtime.messages.tail import open_tail
 
 STEP_MINUTES = 360
 ANSWER_TIMEOUT_S = 120

@@ -11,7 +11,7 @@ from stream.model.decode import decode_event
 from stream.model.errors import EventError
 from stream.model.events import Event
 from stream.runtime.connection import Connection
-from stream.runtime.tail import open_tail, read_latest
+from stream.runtime.messages.tail import open_tail, read_latest
 
 
 def holding(records: Iterable[Record], account: str, day: str) -> Record | None:

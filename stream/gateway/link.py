@@ -5,9 +5,9 @@ from contextlib import AsyncExitStack
 
 from stream.model.errors import FatalError
 from stream.model.events import Event
+from stream.runtime.client.reach import check_reachable
 from stream.runtime.connection import Connection
-from stream.runtime.publish import Publisher, open_publisher
-from stream.runtime.reach import check_reachable
+from stream.runtime.messages.publish import Publisher, open_publisher
 
 
 class Link:

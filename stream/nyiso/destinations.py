@@ -16,7 +16,7 @@ from stream.model.fields import parse_minute
 from stream.nyiso.datasets import BadFileError, DayFile, Fields, read_events
 from stream.nyiso.files import read_if_there, write_whole
 from stream.runtime.connection import Connection
-from stream.runtime.publish import open_publisher
+from stream.runtime.messages.publish import open_publisher
 
 NEW, CHANGED, UNCHANGED = "new", "changed", "unchanged"
 

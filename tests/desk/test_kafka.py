@@ -8,8 +8,8 @@ import pytest
 from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient
 
+from stream.runtime.cluster.topics import ensure_topics
 from stream.runtime.connection import Connection
-from stream.runtime.topics import ensure_topics
 from tests.desk.made_up import MARKET, NOVEMBER_HOURS, account, books, readings
 from tests.desk.rig import Dashboard
 from tests.support import private_broker, produce, run_cli, wait_until

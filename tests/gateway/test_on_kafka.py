@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from stream.runtime.topics import home_partition
+from stream.runtime.cluster.topics import home_partition
 from tests.formats import samples
 from tests.formats.reading import write
 from tests.formats.schemas import validator

@@ -7,7 +7,7 @@ import orjson
 from stream.ledger import Rules, inbox
 from stream.ledger.partition import Ledger
 from stream.ledger.storage.rows import MemoryStore
-from stream.runtime.homes import home_partitions
+from stream.runtime.cluster.homes import home_partitions
 
 TOPICS = {"account": "accounts"} | dict.fromkeys(
     ("reading", "register", "usage", "close", "withdraw"), "readings"

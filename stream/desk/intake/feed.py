@@ -21,9 +21,10 @@ from stream.desk.intake.batch import FIRST_TOPICS, TOPICS, checksum, ingest
 from stream.desk.storage import store
 from stream.model.errors import FatalError
 from stream.model.output import Message
-from stream.runtime import batches
+from stream.runtime.client import patches
+from stream.runtime.client.options import client_options
+from stream.runtime.client.reach import admin_client
 from stream.runtime.connection import Connection
-from stream.runtime.reach import admin_client
 
 MESSAGES_A_BATCH = 5000
 # Fetching needs turns of the event loop, which storing a batch denies it.
@@ -84,7 +85,7 @@ class Feed:
             for number in range(count)
         ]
         consumer = AIOKafkaConsumer(
-            **self._connection.client_options(),
+            **client_options(self._connection),
             isolation_level="read_committed",
             auto_offset_reset="none",
             enable_auto_commit=False,
@@ -231,7 +232,7 @@ def main() -> None:
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     connection, path = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    batches.speed_up()
+    patches.speed_up()
     # A batch makes many short-lived objects and no cycles.
     gc.set_threshold(100_000)
     try:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from stream.model.errors import FatalError
-from stream.runtime.topic_shapes import TOMBSTONE_RETENTION_MS
+from stream.runtime.cluster.topic_shapes import TOMBSTONE_RETENTION_MS
 
 FILE_NAME = "desk.sqlite"
 LOCK_WAIT_S = 5
