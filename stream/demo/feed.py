@@ -22,7 +22,9 @@ class Feed:
     def __init__(self, seed: int, book: Portfolio) -> None:
         self._seed, self._book = seed, book
         dates, self._summer = book.dates, Summer(seed, book.dates)
-        self._read_until = {one: day_start(one.first_day or dates.first_day) for one in book.meters}
+        self._read_until = {
+            meter: day_start(meter.first_day or dates.first_day) for meter in book.meters
+        }
         self._next_price_day = dates.oldest_day
         self._next_month = calendar.month_of(dates.oldest_day)
 
@@ -31,7 +33,7 @@ class Feed:
         yield from self._book.rates
         yield from self._book.accounts
         dates = self._book.dates
-        for year in (one - 1 for one in dates.capability_years):
+        for year in (year - 1 for year in dates.capability_years):
             day = self._summer.peak_day if year == dates.summer else calendar.tag_days(year)[12]
             peak = {"type": "system_peak", "start": minute_text(day_start(day) + 60 * PEAK_HOUR)}
             yield peak | {"version": 1}

@@ -121,8 +121,8 @@ class Portfolio:
 
 def made_up(seed: int, dates: Dates) -> Portfolio:
     book = Portfolio(dates)
-    used = (one for one in entries() if one.name in ("block-and-index", "fixed"))
-    book.rates += (rate_event(one.text) for one in used)
+    used = (entry for entry in entries() if entry.name in ("block-and-index", "fixed"))
+    book.rates += (rate_event(entry.text) for entry in used)
     _add_tariffs(book)
     _add_trouble(book)
     rng = random.Random(seed)

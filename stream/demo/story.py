@@ -80,7 +80,9 @@ class Story:
         accrual = await self._await(
             "accruals",
             STAR,
-            lambda one: one["intervals_received"] >= intervals and not one["intervals_unpriced"],
+            lambda accrual: (
+                accrual["intervals_received"] >= intervals and not accrual["intervals_unpriced"]
+            ),
         )
         nypa = accrual["nypa"]
         self._say(
@@ -112,7 +114,7 @@ class Story:
         before = self._newest["charges"][STAR]
         hour = self._dates.peak_minute
         await self._send([feed.price("GENESE", hour, [412.5]) | {"version": 1}])
-        record = await self._await("charges", STAR, lambda one: one["id"] != before["id"])
+        record = await self._await("charges", STAR, lambda record: record["id"] != before["id"])
         self._say(
             f"A price of {day_text(day_of(hour))} is corrected. {record['id']} supersedes "
             f"the first bill, and adds {_usd(record['adjustment'])}."
@@ -134,7 +136,7 @@ class Story:
             self._stride = max(1, round(sending_s / self._step_s))
 
     async def _send(self, events: Iterable[Fields]) -> None:
-        await self._publisher.publish((build_event(one), orjson.dumps(one)) for one in events)
+        await self._publisher.publish((build_event(event), orjson.dumps(event)) for event in events)
 
     async def _await(
         self, topic: str, account: str, ready: Callable[[Fields], bool] = bool

@@ -76,7 +76,9 @@ def _delimited(source: Source, head: str, options: ReadOptions) -> Part:
         except FileError as error:
             causes.append(error)
     # The right delimiter finds the most columns. A file that it breaks on counts as two.
-    raise max(causes, key=lambda one: len(one.titles) if isinstance(one, UnknownFormat) else 2)
+    raise max(
+        causes, key=lambda cause: len(cause.titles) if isinstance(cause, UnknownFormat) else 2
+    )
 
 
 def _doubtful_marks(delimiter: str, head: str) -> str:

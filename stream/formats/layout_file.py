@@ -35,7 +35,7 @@ def write_layout(path: Path, options: ReadOptions, choices: dict[str, object]) -
     """The options that were given, with the `choices` that were worked out."""
     import tomli_w
 
-    given = {one.name: getattr(options, one.name) for one in fields(options)}
+    given = {option.name: getattr(options, option.name) for option in fields(options)}
     keys = {name: choices.get(name) if value is None else value for name, value in given.items()}
     plain = {
         name: str(value) if isinstance(value, tzinfo) else value

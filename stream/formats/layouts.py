@@ -92,7 +92,9 @@ def find_layout(
     for header, first in _headers(top, file):
         layouts = (*_BY_TITLES, *(_BY_ROWS if _is_over_rows(top, header, first) else ()))
         layouts = (_BILLS,) if holds_bills else layouts
-        if not (layout := next((one for one in layouts if one.fits(header, options)), None)):
+        if not (
+            layout := next((layout for layout in layouts if layout.fits(header, options)), None)
+        ):
             unfit.append(header)
             if chosen and _is_about(chosen, header, first, top) and has_time(header, options):
                 chosen, unfit = None, [header]
@@ -101,7 +103,7 @@ def find_layout(
         else:
             break
     if chosen is None and holds_bills and unfit:
-        titles = max((one.titles for one in unfit), key=_filled)
+        titles = max((header.titles for header in unfit), key=_filled)
         cause = f"columns {listed(titles, 12)} lack one of account, period_start and total"
         raise UnknownFormat(cause, titles)
     if chosen is None:
@@ -194,14 +196,16 @@ def _why_not(headers: list[Header], options: ReadOptions) -> UnknownFormat:
             "not a known format: JSON events, Green Button, IEC 61968-9, CMEP, CSV, xlsx or Parquet"
         )
     headers = list(filter(_is_long, headers)) or headers
-    header = max(headers, key=lambda one: (_filled(one.titles), len(one.sample), len(one.above)))
+    header = max(
+        headers, key=lambda header: (_filled(header.titles), len(header.sample), len(header.above))
+    )
     columns = listed([title for title in header.titles[:MAX_COLUMNS] if title], 12)
     cause = "fit no known table; it needs a header as in the templates"
     if header.has("account", "start") and not value_columns(header):
         cause = "include no rate, program or kwh"
     elif has_time(header, options):
         times = time_columns(header, options)
-        numbers = number_columns([one for one in header.columns if one not in times])
+        numbers = number_columns([column for column in header.columns if column not in times])
         example = f" {header.argument(numbers[0])}" if len(numbers) == 1 else ""
         cause = f"have a time but no kWh; if one is a meter's, name it with --column{example}"
     elif has_time(header, options, has_day=True) and value_columns(header):

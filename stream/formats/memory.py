@@ -42,10 +42,10 @@ class Memory:
 
     def reject_unattached(self) -> None:
         for account, attachments in self.attachments.items():
-            for one in attachments:
-                if account not in self.attached_accounts and one.entry is not None:
-                    one.findings.reject(
-                        one.line,
+            for attachment in attachments:
+                if account not in self.attached_accounts and attachment.entry is not None:
+                    attachment.findings.reject(
+                        attachment.line,
                         f"account {quoted(account)} is in no accounts table given with this one; "
                         "an account is always sent whole",
                     )

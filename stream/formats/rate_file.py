@@ -41,7 +41,7 @@ def rate_event(text: str) -> Fields:
         raise FileError(f"not TOML: {error}{hint}") from None
     if isinstance(given := event.get("parameters"), dict):
         event["parameters"] = {
-            name: None if one in _NO_DEFAULT else one for name, one in given.items()
+            name: None if default in _NO_DEFAULT else default for name, default in given.items()
         }
     try:
         build_event(event, "prices")
@@ -56,14 +56,14 @@ def _exact(number: str) -> str:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(one) for key, one in value.items()}
+        return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, list):
         return list(map(_plain, value))
     return value.isoformat() if isinstance(value, date | time) else value
 
 
 def _place(text: str, cause: str) -> str:
-    headings = [at for at, one in enumerate(text.split("\n"), 1) if _LINE_HEADING.match(one)]
+    headings = [at for at, line in enumerate(text.split("\n"), 1) if _LINE_HEADING.match(line)]
     found = re.search(r'": line (\d+)', cause)
     if found and int(found[1]) <= len(headings):
         return f" (see line {headings[int(found[1]) - 1]} of the file)"

@@ -72,7 +72,7 @@ def first_stage(source: Source, options: ReadOptions) -> Stage:
 
 def _inputs(sources: list[Source], memory: Memory) -> list[Source]:
     bills = memory.table_of_bills and memory.table_of_bills.resolve()
-    return [one for one in sources if one.path.resolve() != bills] if bills else sources
+    return [source for source in sources if source.path.resolve() != bills] if bills else sources
 
 
 def _parts(

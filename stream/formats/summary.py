@@ -95,17 +95,20 @@ def _of_points(key: _Key, points: Any) -> dict[str, Any]:
 
 
 def _of_usages(account: str, usages: list[Usage]) -> dict[str, Any]:
-    in_order = sorted(usages, key=lambda one: rank(one.version, one.estimated))
-    standing = {one.start_day: one for one in in_order}.values()
-    first, end = min(one.start_day for one in standing), max(one.end_day for one in standing)
+    in_order = sorted(usages, key=lambda usage: rank(usage.version, usage.estimated))
+    standing = {usage.start_day: usage for usage in in_order}.values()
+    first, end = (
+        min(usage.start_day for usage in standing),
+        max(usage.end_day for usage in standing),
+    )
     return {
         "kind": "billing periods",
         "account": account,
         "start": calendar.day_text(first),
         "end": calendar.day_text(end),
         "count": len(standing),
-        "estimated": sum(one.estimated for one in standing),
-        "kwh": short_text(sum(_micro_kwh(one) for one in standing)),
+        "estimated": sum(usage.estimated for usage in standing),
+        "kwh": short_text(sum(_micro_kwh(usage) for usage in standing)),
     }
 
 

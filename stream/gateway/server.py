@@ -90,7 +90,7 @@ class Gateway:
         scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
         offered_bytes = offered.strip().encode(errors="replace")
         matches = [
-            hmac.compare_digest(offered_bytes, one.encode()) for one in self._settings.tokens
+            hmac.compare_digest(offered_bytes, token.encode()) for token in self._settings.tokens
         ]
         if scheme.lower() != "bearer" or not any(matches):
             message = "send a valid token as Authorization: Bearer TOKEN"

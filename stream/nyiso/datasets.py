@@ -81,7 +81,7 @@ def checked(dataset: Dataset, day: int, content: bytes, now_minute: int) -> DayF
     if dataset is not LOAD:
         hours = Counter(dict.fromkeys(LOAD_ZONES if dataset is PRICES else ["NYISO"], 0))
         for event in events:
-            known = [one for one in event[dataset.values_field] if one is not None]
+            known = [value for value in event[dataset.values_field] if value is not None]
             hours[event.get("zone", "NYISO")] += len(known)
         zone, count = hours.most_common()[-1]
         if count < (wanted := (end_minute - day_start(day)) // 60):

@@ -61,7 +61,9 @@ class Topics:
         events = [event for file in files for event in self._events(file, replace)]
         if events:
             async with open_publisher(self._connection, *self._shape) as publisher:
-                await publisher.publish((build_event(one), orjson.dumps(one)) for one in events)
+                await publisher.publish(
+                    (build_event(event), orjson.dumps(event)) for event in events
+                )
         self._sent_paths.update(file.path for file in files)
         return await self._copies.put(files)
 
@@ -74,13 +76,15 @@ class Topics:
         for event in file.events:
             hours = {at: value for at, value in _hours(event, field).items() if value is not None}
             # With `replace`, a value stands even if NYISO has gone back to an earlier one.
-            changed = {at: one for at, one in hours.items() if before.get(at) not in (None, one)}
+            changed = {
+                at: value for at, value in hours.items() if before.get(at) not in (None, value)
+            }
             # A run sends each file whole at first, in case the topic is not the one it was.
             known = before if file.path in self._sent_paths else changed
-            fresh = {at: one for at, one in hours.items() if known.get(at) is None}
-            for some, extra in ((fresh, {}), (changed, {"replace": replace})):
-                if some:
-                    yield event | _listed(some, field) | extra
+            fresh = {at: value for at, value in hours.items() if known.get(at) is None}
+            for values, extra in ((fresh, {}), (changed, {"replace": replace})):
+                if values:
+                    yield event | _listed(values, field) | extra
 
 
 def _outcome(earlier: bytes | None, file: DayFile) -> str:

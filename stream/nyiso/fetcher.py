@@ -48,7 +48,9 @@ class Fetcher:
                     if file := await self._changed_file(dataset, day, today, outcomes):
                         files.append(file)
             outcomes += await self._destination.put(files)
-            self._delivered |= {one.path: (_digest(one.content), time.monotonic()) for one in files}
+            self._delivered |= {
+                file.path: (_digest(file.content), time.monotonic()) for file in files
+            }
 
     async def _changed_file(
         self, dataset: Dataset, day: int, today: int, outcomes: Counter[str]

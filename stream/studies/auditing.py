@@ -33,9 +33,13 @@ class _Case:
 
 def audit(book: Book, ours: Billing, received: list[Record], tolerance: Fraction) -> list[Record]:
     """A row for each bill that was received, in order."""
-    records = {_key(one): one for one in ours.records}
-    held = {_key(one): one["waiting_for"] for one in ours.accruals if one["status"] != "closed"}
-    cases = [_Case(one, records.get(_key(one))) for one in received]
+    records = {_key(record): record for record in ours.records}
+    held = {
+        _key(accrual): accrual["waiting_for"]
+        for accrual in ours.accruals
+        if accrual["status"] != "closed"
+    }
+    cases = [_Case(billed, records.get(_key(billed))) for billed in received]
     for case in cases:
         if case.record is None:
             waits = held.get(case.key)
@@ -44,7 +48,7 @@ def audit(book: Book, ours: Billing, received: list[Record], tolerance: Fraction
         elif abs(Fraction(case.billed["total"]) - Fraction(case.record["total"])) > tolerance:
             case.cause = UNEXPLAINED
             _try_kwh(case, case.record, tolerance)
-    _try_slips(book, ours.records, [one for one in cases if one.record], tolerance)
+    _try_slips(book, ours.records, [case for case in cases if case.record], tolerance)
     return list(map(_row, cases))
 
 
@@ -66,12 +70,12 @@ def _try_kwh(case: _Case, record: Record, tolerance: Fraction) -> None:
 
 
 def _try_slips(book: Book, records: list[Record], cases: list[_Case], tolerance: Fraction) -> None:
-    accounts = {one.key[0] for one in cases if one.cause == UNEXPLAINED}
+    accounts = {case.key[0] for case in cases if case.cause == UNEXPLAINED}
     for slip in slips(book.of_accounts(accounts), records) if accounts else ():
-        if not (cases := [one for one in cases if one.cause == UNEXPLAINED]):
+        if not (cases := [case for case in cases if case.cause == UNEXPLAINED]):
             return
-        totals = {_key(one): Fraction(one["total"]) for one in slip.rework()}
-        for case in (one for one in cases if one.key in totals):
+        totals = {_key(record): Fraction(record["total"]) for record in slip.rework()}
+        for case in (case for case in cases if case.key in totals):
             total = totals[case.key]
             if case.is_met_by(total, tolerance + abs(total) * slip.error_share):
                 case.cause, case.detail = slip.cause, slip.detail

@@ -29,15 +29,15 @@ class Book:
         return [event for event, _ in self.events if isinstance(event, Account)]
 
     def editions(self, name: str) -> list[RateEdition]:
-        return [one for one in self._editions if one.name == name]
+        return [edition for edition in self._editions if edition.name == name]
 
     @cached_property
     def _editions(self) -> list[RateEdition]:
-        return [one for one, _ in self.events if isinstance(one, RateEdition)]
+        return [event for event, _ in self.events if isinstance(event, RateEdition)]
 
     def of_accounts(self, names: Collection[str]) -> "Book":
         wanted = {None, *names}
-        kept = (one for one in self.events if getattr(one[0], "account", None) in wanted)
+        kept = (pair for pair in self.events if getattr(pair[0], "account", None) in wanted)
         return replace(self, events=list(kept))
 
     def bill(
@@ -45,12 +45,14 @@ class Book:
     ) -> ledger.Billing:
         """With each event of those kinds changed, and with more events `beside` them."""
         changed = (
-            change(orjson.loads(sent)) if isinstance(one, kinds) else sent
-            for one, sent in self.events
+            change(orjson.loads(sent)) if isinstance(event, kinds) else sent
+            for event, sent in self.events
         )
         return ledger.bill(chain(beside, changed), as_of=self.as_of, rules=self.rules)
 
     def in_zones(self, zones: Collection[str]) -> "Book":
         """Without the prices of other zones, which would only slow each run."""
-        kept = (one for one in self.events if not isinstance(one[0], Price) or one[0].zone in zones)
+        kept = (
+            pair for pair in self.events if not isinstance(pair[0], Price) or pair[0].zone in zones
+        )
         return replace(self, events=list(kept))

@@ -42,23 +42,23 @@ def compare(
     nypa_usd_per_kwh: Fraction | None = None,
 ) -> Comparison:
     """Each difference is from the first option."""
-    found, book = Comparison(), book.in_zones({one.zone for one in book.terms})
+    found, book = Comparison(), book.in_zones({terms.zone for terms in book.terms})
     bills: list[dict[Period, Record]] = []
     for option in options:
         billing = book.bill(Account, partial(_terms_under, book, option, parameters))
-        bills.append({_period(one): one for one in billing.records})
-        found.held += ((option, one) for one in billing.held)
-        found.rejects += dict.fromkeys((option, one.reason) for one in billing.rejects)
-    periods = sorted({period for some in bills for period in some})
-    shared = [one for one in periods if all(one in some for some in bills)]
+        bills.append({_period(record): record for record in billing.records})
+        found.held += ((option, held) for held in billing.held)
+        found.rejects += dict.fromkeys((option, reject.reason) for reject in billing.rejects)
+    periods = sorted({period for by_period in bills for period in by_period})
+    shared = [period for period in periods if all(period in by_period for by_period in bills)]
     found.periods, found.shared_periods = len(periods), len(shared)
     for period in periods:
         head = dict(zip(("account", "period_start", "period_end"), period, strict=True))
         rows = _rows(options, bills, [period], nypa_usd_per_kwh)
         found.rows += ({"kind": "period"} | head | row for row in rows)
     for row in _rows(options, bills, shared, nypa_usd_per_kwh) if shared else ():
-        edges = {"period_start": min(one[1] for one in shared)}
-        edges["period_end"] = max(one[2] for one in shared)
+        edges = {"period_start": min(period[1] for period in shared)}
+        edges["period_end"] = max(period[2] for period in shared)
         counts = {"periods": len(shared), "periods_left_out": len(periods) - len(shared)}
         found.rows.append({"kind": "total", "account": None} | edges | row | counts)
     return found
@@ -75,20 +75,20 @@ def _rows(
     nypa_usd_per_kwh: Fraction | None,
 ) -> Iterator[Record]:
     first = None
-    for place, (option, some) in enumerate(zip(options, bills, strict=True)):
+    for place, (option, by_period) in enumerate(zip(options, bills, strict=True)):
         row: Record = {"rate": option.rate, "allocation_kw": option.allocation_kw}
         row |= dict.fromkeys(("kwh", "nypa_kwh", "nypa_usd", "total", "usd_per_kwh", "difference"))
-        if records := [some[one] for one in periods if one in some]:
+        if records := [by_period[period] for period in periods if period in by_period]:
             kwh, total = (
-                sum((Fraction(one[name]) for one in records), Fraction())
+                sum((Fraction(record[name]) for record in records), Fraction())
                 for name in ("kwh", "total")
             )
-            nypa_kwh = [Fraction(one["nypa"]["kwh"]) for one in records if one["nypa"]]
+            nypa_kwh = [Fraction(record["nypa"]["kwh"]) for record in records if record["nypa"]]
             if nypa_usd_per_kwh is not None:
-                nypa_usd = sum(Fraction(text(one * nypa_usd_per_kwh, 2)) for one in nypa_kwh)
+                nypa_usd = sum(Fraction(text(kwh * nypa_usd_per_kwh, 2)) for kwh in nypa_kwh)
                 row["nypa_usd"], total = text(nypa_usd, 2), total + nypa_usd
             first = first if place else total
-            rates = {one["rate"] for one in records}
+            rates = {record["rate"] for record in records}
             row["rate"] = rates.pop() if len(rates) == 1 else None
             row |= {"kwh": text(kwh, 3), "nypa_kwh": text(sum(nypa_kwh), 3)}
             row |= {"total": text(total, 2), "usd_per_kwh": text(total / kwh, 5) if kwh else None}
@@ -101,7 +101,7 @@ def _terms_under(book: Book, option: Option, parameters: Mapping[str, str], sent
     editions, terms = book.editions(rate), sent | {"rate": rate}
     declared = {name for edition in editions for name in edition.micro_parameters}
     given = {**(sent.get("parameters") or {}), **parameters}
-    terms["parameters"] = {name: one for name, one in given.items() if name in declared}
+    terms["parameters"] = {name: value for name, value in given.items() if name in declared}
     if rate in (HOURLY, RETAIL) or any(edition.tou for edition in editions):
         terms["tou"] = None
     if option.allocation_kw is not None:

@@ -31,7 +31,7 @@ class Slip(NamedTuple):
 
 def slips(book: Book, records: list[Record]) -> Iterator[Slip]:
     """Likeliest first. `records` are the right bills."""
-    own = book.in_zones({one.zone for one in book.terms})
+    own = book.in_zones({terms.zone for terms in book.terms})
 
     def of_terms(
         change: Callable[[Record], Record], given: Book = own
@@ -50,7 +50,7 @@ def slips(book: Book, records: list[Record]) -> Iterator[Slip]:
         ("losses were applied twice", lambda loss: 1 - (1 - loss) ** 2),
     ):
         yield Slip("loss_factor", detail, of_terms(partial(_with_loss, wrong)), Fraction(1, 10**6))
-    if any(one.nypa for one in book.terms):
+    if any(terms.nypa for terms in book.terms):
         yield Slip(
             "nypa_split", "NYPA's share was not taken off", of_terms(_setting({"nypa": None}))
         )
@@ -65,10 +65,12 @@ def slips(book: Book, records: list[Record]) -> Iterator[Slip]:
         for kinds, what in ((Price, "prices"), (Reading | Register, "readings")):
             shifted = partial(_shifted, own, kinds, hours)
             yield Slip("hour_shift", f"the {what} were an hour {way}", shifted)
-    for zone in sorted({one.zone for one, _ in book.events if isinstance(one, Price)}):
+    for zone in sorted({event.zone for event, _ in book.events if isinstance(event, Price)}):
         rework = of_terms(_setting({"zone": zone}), book.in_zones([zone]))
         yield Slip("zone", f"it was priced in zone {zone}", rework)
-    for place in sorted({one.locality for one, _ in book.events if isinstance(one, Capacity)}):
+    for place in sorted(
+        {event.locality for event, _ in book.events if isinstance(event, Capacity)}
+    ):
         rework = of_terms(_setting({"locality": place}))
         yield Slip("zone", f"capacity was priced in locality {place}", rework)
 
@@ -95,7 +97,10 @@ def _energy_share(record: Record, scale: Fraction | int) -> Fraction:
     first, end = (fields.day(edge, record[edge]) for edge in ("period_start", "period_end"))
     hours = (calendar.day_start(end) - calendar.day_start(first)) // 60
     demand_kw = Fraction(record["demand_kw"]) * scale
-    served = ((Fraction(one["kw"]), one["hours"]) for one in record["nypa"]["allocations"])
+    served = (
+        (Fraction(allocation["kw"]), allocation["hours"])
+        for allocation in record["nypa"]["allocations"]
+    )
     return Fraction(sum(kw / max(demand_kw, kw) * own / hours for kw, own in served if kw))
 
 
@@ -123,18 +128,25 @@ def _with_loss(wrong: Callable[[Fraction], Fraction], sent: Record) -> Record:
 
 
 def _unprorated(sent: Record) -> Record:
-    return {"nypa": [one | {"start": None, "end": None} for one in (sent.get("nypa") or [])[-1:]]}
+    return {
+        "nypa": [
+            allocation | {"start": None, "end": None}
+            for allocation in (sent.get("nypa") or [])[-1:]
+        ]
+    }
 
 
 def _as_power_for_jobs(sent: Record) -> Record:
-    return {"nypa": [one | {"program": POWER_FOR_JOBS} for one in sent.get("nypa") or []]}
+    return {
+        "nypa": [allocation | {"program": POWER_FOR_JOBS} for allocation in sent.get("nypa") or []]
+    }
 
 
 def _tags(book: Book, records: list[Record]) -> dict[str, dict[int, str]]:
     """By account and capability year: those that were billed, and those that are given."""
     tags: dict[str, dict[int, str]] = defaultdict(dict)
     for record in records:
-        for line in (one for one in record["lines"] if "tag_source" in one["inputs"]):
+        for line in (line for line in record["lines"] if "tag_source" in line["inputs"]):
             year = calendar.capability_year(fields.month("month", line["month"]))
             tags[record["account"]][year] = text(Fraction(values_of(line)["tag_kw"]), 6)
     for terms in book.terms:

@@ -55,10 +55,10 @@ def read_accruals(messages: list[Message]) -> list[AccrualChange]:
     changes = [AccrualChange(account, start, 0, b"", b"") for account, _, start in deleted]
     bodies = [body for _, _, body in messages if body]
     accruals = list(map(decode_accrual, bodies))
-    for start, end in {(one.period_start, one.period_end) for one in accruals}:
+    for start, end in {(accrual.period_start, accrual.period_end) for accrual in accruals}:
         if parse_day(start) >= parse_day(end):
             raise ValueError("the period has no days")
-    units([one.total for one in accruals if one.total is not None], 2)
+    units([accrual.total for accrual in accruals if accrual.total is not None], 2)
     is_counted = list(map(has_figures, accruals))
     for accrual, body in compress(zip(accruals, bodies, strict=True), map(not_, is_counted)):
         changes.append(
@@ -74,15 +74,15 @@ def read_accruals(messages: list[Message]) -> list[AccrualChange]:
 
 def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals: Changes) -> None:
     """A statement takes the whole batch. Of two changes to a period, the later stands."""
-    if not (by_key := {one[:2]: one for one in changes}):
+    if not (by_key := {change[:2]: change for change in changes}):
         return
     changes = list(by_key.values())
     stored = db.execute(_READ_STORED, (encode([*by_key]),)).fetchall()
-    totals.replace(added_up(row[1] for row in stored), added_up(one.parts for one in changes))
-    db.executemany(_SAVE_ACCRUAL, [one[:5] for one in changes if one.body])
+    totals.replace(added_up(row[1] for row in stored), added_up(change.parts for change in changes))
+    db.executemany(_SAVE_ACCRUAL, [change[:5] for change in changes if change.body])
     db.executemany(
         "DELETE FROM accruals WHERE account = ? AND period_start = ?",
-        [one[:2] for one in changes if not one.body],
+        [change[:2] for change in changes if not change.body],
     )
     rows: dict[str, AccountRow | None] = {}
     old_outlooks: dict[str, bytes | None] = {}
@@ -92,7 +92,10 @@ def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals:
         is_plainly_last = change.period_start >= last_start and change.account not in rows
         rows[change.account] = change.account_row if is_plainly_last else None
         old_outlooks[change.account] = outlook
-    saved = [*filter(None, rows.values()), *_rows_anew(db, [one for one in rows if not rows[one]])]
+    saved = [
+        *filter(None, rows.values()),
+        *_rows_anew(db, [account for account in rows if not rows[account]]),
+    ]
     totals.replace(added_up(old_outlooks.values()), added_up(row[_OUTLOOK] for row in saved))
     db.executemany(_SAVE_ACCOUNT, saved)
     # The workers' own report of this comes only every few seconds.
@@ -119,12 +122,16 @@ def _rows_anew(db: sqlite3.Connection, accounts: list[str]) -> list[AccountRow]:
     """From their stored accruals. An account that has no period left is deleted."""
     found = {account: _shown_and_last(db, account) for account in accounts}
     db.executemany(
-        "DELETE FROM accounts WHERE account = ?", [(one,) for one in found if not found[one]]
+        "DELETE FROM accounts WHERE account = ?",
+        [(account,) for account in found if not found[account]],
     )
     periods = list(filter(None, found.values()))
     counted = [shown for shown, _ in periods if has_figures(shown)]
     outlooks = iter(Parts(counted).outlooks() if counted else ())
-    return [_account_row(*two, next(outlooks) if has_figures(two[0]) else b"") for two in periods]
+    return [
+        _account_row(shown, last, next(outlooks) if has_figures(shown) else b"")
+        for shown, last in periods
+    ]
 
 
 def _shown_and_last(db: sqlite3.Connection, account: str) -> tuple[Accrual, Accrual] | None:

@@ -32,11 +32,11 @@ class Backlog:
         for message in messages:
             waiting.pop(message[1], None)
             waiting[message[1]] = message
-        self._message_bytes = sum(len(one[2]) for one in messages) // len(messages)
+        self._message_bytes = sum(len(message[2]) for message in messages) // len(messages)
 
     def take(self, most: int) -> dict[int, list[Message]]:
         """The oldest of each partition. All before them have been taken, or been replaced."""
-        busy, taken = {at: some for at, some in self._waiting.items() if some}, {}
+        busy, taken = {at: messages for at, messages in self._waiting.items() if messages}, {}
         for partition, waiting in busy.items():
             keys = list(islice(waiting, max(most // len(busy), 1)))
             taken[partition] = list(map(waiting.pop, keys))

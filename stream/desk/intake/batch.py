@@ -48,19 +48,25 @@ def ingest(db: sqlite3.Connection, batch: Batch) -> None:
         changes = []
         for (name, partition), messages in batch.items():
             if name == topic:
-                some = {one[1]: one for one in messages}.values() if compacted else messages
-                changes += _sound(reader, (topic, partition), list(some), skipped)
+                standing = (
+                    {message[1]: message for message in messages}.values()
+                    if compacted
+                    else messages
+                )
+                changes += _sound(reader, (topic, partition), list(standing), skipped)
         return changes
 
     def read_keyed(
         topic: str, reader: Callable[[str, bytes | None], Change | None]
     ) -> list[Change]:
-        each = _singly(lambda _, one: reader((one[1] or b"").decode(), one[2] or None))
-        return read(topic, each, compacted=True)
+        read_each = _singly(
+            lambda _, message: reader((message[1] or b"").decode(), message[2] or None)
+        )
+        return read(topic, read_each, compacted=True)
 
     totals = Changes()
     with transaction(db):
-        accruals = read("accruals", lambda _, some: read_accruals(some), compacted=True)
+        accruals = read("accruals", lambda _, messages: read_accruals(messages), compacted=True)
         store_accruals(db, accruals, totals)
         store_status(db, read_keyed("status", read_status))
         _store_hours(db, read_keyed("hours", _read_hours), is_whole=True)
@@ -75,7 +81,11 @@ def ingest(db: sqlite3.Connection, batch: Batch) -> None:
         totals.write(db)
         db.executemany(
             "INSERT OR REPLACE INTO offsets VALUES (?, ?, ?, ?)",
-            ((*place, some[-1][0], checksum(some[-1])) for place, some in batch.items() if some),
+            (
+                (*place, messages[-1][0], checksum(messages[-1]))
+                for place, messages in batch.items()
+                if messages
+            ),
         )
         if skipped:
             log.warning("skipped %.300s", skipped[0])
@@ -84,7 +94,9 @@ def ingest(db: sqlite3.Connection, batch: Batch) -> None:
 
 
 def _singly(reader: Callable[[int, Message], Change | None]) -> Reader[Change]:
-    return lambda partition, some: list(filter(None, (reader(partition, one) for one in some)))
+    return lambda partition, messages: list(
+        filter(None, (reader(partition, message) for message in messages))
+    )
 
 
 def _sound(

@@ -42,7 +42,9 @@ async def survey(connection: Connection) -> tuple[str, dict[str, int]]:
     async with admin_client(connection) as admin:
         cluster = (await admin.describe_cluster()).get("cluster_id") or "unnamed"
         # Asking for all topics, since asking by name makes some brokers create them.
-        found = {one["topic"]: len(one["partitions"]) for one in await admin.describe_topics()}
+        found = {
+            topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()
+        }
     return cluster, {name: n for name in TOPICS if (n := found.get(connection.topic(name)))}
 
 
@@ -124,8 +126,8 @@ class Feed:
         try:
             while True:
                 batch = await self._fetch(consumer, backlog)
-                for partition, some in backlog.take(MESSAGES_A_BATCH).items():
-                    batch["accruals", partition] = some
+                for partition, accruals in backlog.take(MESSAGES_A_BATCH).items():
+                    batch["accruals", partition] = accruals
                 if batch:
                     ingest(self._db, batch)
                 await asyncio.sleep(0)
@@ -162,7 +164,11 @@ class Feed:
         return batch
 
     async def _is_flooded(self, consumer: AIOKafkaConsumer) -> bool:
-        parts = [one for one in consumer.assignment() if self._names[one.topic] == "accruals"]
+        parts = [
+            partition
+            for partition in consumer.assignment()
+            if self._names[partition.topic] == "accruals"
+        ]
         ends = {part: consumer.last_stable_offset(part) or 0 for part in parts}
         positions = {part: await consumer.position(part) for part in parts}
         return _behind(positions, ends) > MESSAGES_A_BATCH

@@ -27,18 +27,19 @@ class FileIntake:
     def take_remarks(self, rejects: Iterable[Reject], notices: Iterable[Notice] = ()) -> None:
         refused = [
             {
-                "reason": f"{one.origin}: {one.reason}",
-                "original": one.payload.decode(errors="replace"),
+                "reason": f"{reject.origin}: {reject.reason}",
+                "original": reject.payload.decode(errors="replace"),
             }
-            for one in rejects
+            for reject in rejects
         ]
         noticed = [
-            one._asdict() | {"text": f"{one.text} ({one.origin})" if one.origin else one.text}
-            for one in notices
+            notice._asdict()
+            | {"text": f"{notice.text} ({notice.origin})" if notice.origin else notice.text}
+            for notice in notices
         ]
         self._ingest(
             {
-                topic: [(b"", orjson.dumps(self._stamp | one)) for one in items]
+                topic: [(b"", orjson.dumps(self._stamp | item)) for item in items]
                 for topic, items in (("rejects", refused), ("notices", noticed))
             }
         )

@@ -89,7 +89,10 @@ def bill(view: View, query: BillQuery) -> Bill:
         [formula_of(line).text for line in record["lines"]],
         [formula_of(line).with_values(values_of(line)) for line in record["lines"]],
         list(_changes(before, record)) if before else [],
-        [Revision(n, one["reason"], one["total"], one["adjustment"]) for n, one in records.items()],
+        [
+            Revision(n, record["reason"], record["total"], record["adjustment"])
+            for n, record in records.items()
+        ],
     )
 
 

@@ -94,12 +94,12 @@ def _by_hour(day: Hours) -> list[_ExactHour]:
     return [
         _ExactHour(
             midnight + 60 * hour,
-            sum(micro for micro, _, _ in some) if some else None,
-            sum(minutes for _, minutes, _ in some),
-            max((quality for _, _, quality in some), key=_QUALITIES.index, default=None),
+            sum(micro for micro, _, _ in intervals) if intervals else None,
+            sum(minutes for _, minutes, _ in intervals),
+            max((quality for _, _, quality in intervals), key=_QUALITIES.index, default=None),
             None if price is None else to_micro(price),
         )
-        for hour, (some, price) in enumerate(
+        for hour, (intervals, price) in enumerate(
             zip(intervals, day.usd_per_mwh or [None] * count, strict=True)
         )
     ]

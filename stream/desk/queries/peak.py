@@ -57,7 +57,7 @@ class Tags(Page):
 def peak(view: View, query: SummerQuery) -> Peak:
     """A summer so far, by default the newest, and the outlook for today and tomorrow."""
     summers, today = _summers(view), day_of(int(view.now_s) // 60)
-    outlooks = {one.day: one for summer in summers.values() for one in summer.outlooks}
+    outlooks = {outlook.day: outlook for summer in summers.values() for outlook in summer.outlooks}
     year = date.fromordinal(today).year
     ahead = [day for day in (*tag_days(year), *tag_days(year + 1)) if day >= today]
     coming = (
@@ -92,7 +92,7 @@ def all_tags(view: View, query: SummerQuery) -> Tags:
 
 def _summers(view: View) -> dict[int, Summer]:
     found = (msgspec.json.decode(body, type=Summer) for body in _bodies(view, "summer"))
-    return {one.year: one for one in found}
+    return {summer.year: summer for summer in found}
 
 
 def _bodies(view: View, kind: str) -> list[bytes]:

@@ -102,12 +102,15 @@ def _work_out(
     view: View, hour: str, prices: list[CapacityPrices]
 ) -> tuple[list[TagRow], TagTotals]:
     by_locality = {
-        one.locality: tuple(to_micro(getattr(one, name)) for name in _PRICES) for one in prices
+        capacity.locality: tuple(to_micro(getattr(capacity, name)) for name in _PRICES)
+        for capacity in prices
     }
     accounts = list(_accounts(view, hour, by_locality))
-    accounts.sort(key=lambda one: (one.micro_load_kw is None, -(one.micro_load_kw or 0)))
-    costs, changes = _price([one for one in accounts if one.micro_inputs])
-    loads = [one.micro_load_kw for one in accounts if one.micro_load_kw is not None]
+    accounts.sort(
+        key=lambda account: (account.micro_load_kw is None, -(account.micro_load_kw or 0))
+    )
+    costs, changes = _price([account for account in accounts if account.micro_inputs])
+    loads = [account.micro_load_kw for account in accounts if account.micro_load_kw is not None]
     totals = TagTotals(
         len(loads),
         micro_text(sum(loads), 3) if loads else None,
@@ -116,7 +119,7 @@ def _work_out(
         len(changes),
         money(sum(changes)) if changes else None,
     )
-    return [one.row for one in accounts], totals
+    return [account.row for account in accounts], totals
 
 
 def _accounts(view: View, hour: str, prices: dict[str, tuple[int, ...]]) -> Iterator[_Account]:
@@ -155,7 +158,7 @@ def _load(blocks: list[Block], minute: int) -> tuple[int | None, bool]:
     for block in blocks:
         offset = minute - parse_minute(block.start)
         first, end = (max(at // block.minutes, 0) for at in (offset, offset + 60))
-        if values := [to_micro(one) for one in block.kwh[first:end] if one is not None]:
+        if values := [to_micro(kwh) for kwh in block.kwh[first:end] if kwh is not None]:
             micro_kwh += sum(values)
             minutes += block.minutes * len(values)
             is_estimated |= block.quality != "actual"
@@ -166,19 +169,21 @@ def _price(accounts: list[_Account]) -> tuple[list[int], list[int]]:
     """Fill in the rows' dollars. Returns their costs and changes, in cents."""
     if not accounts:
         return [], []
-    columns: list[Any] = list(zip(*(one.micro_inputs or () for one in accounts), strict=True))
+    columns: list[Any] = list(
+        zip(*(account.micro_inputs or () for account in accounts), strict=True)
+    )
     inputs = dict(zip(("loss_factor", "capacity_ratio", *_PRICES), columns[1:], strict=True))
-    figures = {name: Figures.of(integers(list(one)), MICRO) for name, one in inputs.items()}
+    figures = {name: Figures.of(integers(list(micros)), MICRO) for name, micros in inputs.items()}
     figures |= dict.fromkeys(("cycle_days", "tag_kw"), Figures.of(np.ones(len(accounts), int)))
     figures["days"] = Figures.of(np.full(len(accounts), MONTHS))
-    lines = (one.formula for one in CAPACITY if one.with_capacity_ratio)
-    ucap, reserve = (one.work_out(figures.__getitem__, len(accounts)) for one in lines)
+    lines = (line.formula for line in CAPACITY if line.with_capacity_ratio)
+    ucap, reserve = (formula.work_out(figures.__getitem__, len(accounts)) for formula in lines)
 
     def cents(micro_kw: Column) -> list[int]:
         return list((Figures.of(micro_kw, MICRO) * (ucap + reserve)).rounded(2).tolist())
 
     costs, changes = cents(integers(list(columns[0]))), []
-    before = cents(integers([to_micro(one.row.tag_kw or 0) for one in accounts]))
+    before = cents(integers([to_micro(account.row.tag_kw or 0) for account in accounts]))
     by_kw = cents(np.full(len(accounts), MICRO))
     for (row, _, _), cost, earlier, a_kw in zip(accounts, costs, before, by_kw, strict=True):
         row.next_usd, row.usd_per_kw = money(cost), money(a_kw)

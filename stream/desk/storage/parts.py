@@ -37,14 +37,14 @@ class Parts:
         self._wh, self._rate = units(self._field("kwh"), 3), objects(self._field("rate"))
         self._unpriced = np.array([count or 0 for count in self._field("intervals_unpriced")], int)
         self._first_month = _numbers(month_of, self._first_day.tolist())
-        months = [one or () for one in self._field("months")]
+        months = [parts or () for parts in self._field("months")]
         self._is_cut = _numbers(len, months) > 0
         self._counts = np.maximum(_numbers(len, months), 1)
         self._first_row = offsets(self._counts)
         self._owner, self._month = ranges(self._first_month, self._counts)
         cut_months = list(chain.from_iterable(months))
         cents, self._has_energy = self._cents(
-            units([one.energy or "0.00" for one in cut_months], 2)
+            units([part.energy or "0.00" for part in cut_months], 2)
         )
         self._sums = np.column_stack((*self._quantities(cut_months), cents))
 
@@ -57,10 +57,15 @@ class Parts:
     def outlooks(self) -> list[bytes]:
         """Each open period carried on at its average so far, in its newest reading's month."""
         running = [
-            (at, one.intervals_received, one.intervals_expected, *_rest_of_month(*_latest(one)))
-            for at, one in enumerate(self._accruals)
-            if one.status == "open"
-            and (one.latest and one.intervals_received and one.intervals_expected)
+            (
+                at,
+                accrual.intervals_received,
+                accrual.intervals_expected,
+                *_rest_of_month(*_latest(accrual)),
+            )
+            for at, accrual in enumerate(self._accruals)
+            if accrual.status == "open"
+            and (accrual.latest and accrual.intervals_received and accrual.intervals_expected)
         ]
         if not running:
             return [b""] * len(self._accruals)
@@ -95,21 +100,21 @@ class Parts:
 
     def _quantities(self, months: list[Any]) -> tuple[Column, ...]:
         owner, is_cut = self._owner, self._is_cut[self._owner]
-        if (_numbers(parse_month, [one.month for one in months]) != self._month[is_cut]).any():
+        if (_numbers(parse_month, [part.month for part in months]) != self._month[is_cut]).any():
             raise ValueError("its months are not those of its period")
-        month_wh = units([one.kwh or "0.000" for one in months], 3)
+        month_wh = units([part.kwh or "0.000" for part in months], 3)
         wh = self._wh[owner].astype(np.result_type(self._wh, month_wh))
         wh[is_cut] = month_wh
         splits = self._field("nypa")
-        nypa_wh = self._shared(units([(one and one.kwh) or "0.000" for one in splits], 3), wh)
-        is_unassigned = np.array([bool(one and one.kwh is None) for one in splits], bool)
+        nypa_wh = self._shared(units([(split and split.kwh) or "0.000" for split in splits], 3), wh)
+        is_unassigned = np.array([bool(split and split.kwh is None) for split in splits], bool)
         is_unassigned |= np.equal(self._rate, np.array(None))
         is_retail = (self._rate == RETAIL) & ~is_unassigned
         is_market = ~is_retail & ~is_unassigned
         shares = (is_market, is_retail, is_unassigned, is_market & self._has_energy)
         is_incomplete = _numbers(_waits_for_more, self._field("waiting_for")) | (self._unpriced > 0)
         counts = (np.ones_like(owner), is_incomplete[owner], nypa_wh)
-        return (*counts, *((wh - nypa_wh) * one[owner] for one in shares))
+        return (*counts, *((wh - nypa_wh) * in_share[owner] for in_share in shares))
 
     def _cents(self, month_energy: Column) -> tuple[Column, Column]:
         """By row and code, and which accruals have an energy line. Months share that line out."""
@@ -117,13 +122,13 @@ class Parts:
         lines = list(chain.from_iterable(by_accrual))
         owner = np.arange(len(by_accrual)).repeat(_numbers(len, by_accrual))
         slot = np.fromiter(
-            map(_SLOTS.get, [one.code for one in lines], repeat(-1)), int, len(lines)
+            map(_SLOTS.get, [line.code for line in lines], repeat(-1)), int, len(lines)
         )
-        month = _numbers(_month_or_none, [one.month for one in lines])
+        month = _numbers(_month_or_none, [line.month for line in lines])
         place = np.where(month > 0, month - self._first_month[owner], 0)
         if ((place < 0) | (place >= self._counts[owner])).any():
             raise ValueError("a line is of a month outside its period")
-        amounts = units([one.amount for one in lines], 2)
+        amounts = units([line.amount for line in lines], 2)
         cents = np.zeros((len(self._owner), len(CODES)), np.result_type(amounts, month_energy))
         cents[self._is_cut[self._owner], 0] = month_energy
         own = (slot != 0) | ~self._is_cut[owner]

@@ -46,14 +46,14 @@ def added_up(packed: Iterable[bytes | None]) -> list[Part]:
     """Some rows of one table, as parts. A month and kind may come more than once."""
     blobs = list(filter(None, packed))
     parts: list[Part] = []
-    if integers := [one for one in blobs if one[0] != _JSON_START]:
+    if integers := [blob for blob in blobs if blob[0] != _JSON_START]:
         table = np.frombuffer(b"".join(integers), _INTEGER).reshape(-1, _HEAD + integers[0][0])
         keys = table[:, 2] * len(KINDS) + table[:, 1]
         for key in np.unique(keys).tolist():
             sums = table[keys == key, _HEAD:].sum(0).tolist()
             parts.append((month_text(key // len(KINDS)), KINDS[key % len(KINDS)], sums))
     if len(integers) < len(blobs):
-        parts += (part for one in blobs if one[0] == _JSON_START for part in decode(one))
+        parts += (part for blob in blobs if blob[0] == _JSON_START for part in decode(blob))
     return parts
 
 

@@ -82,7 +82,7 @@ def _parameters(route: Route) -> list[dict[str, Any]]:
     parameters = []
     for name, schema in query["properties"].items():
         if "anyOf" in schema:
-            schema = next(one for one in schema["anyOf"] if one != {"type": "null"})
+            schema = next(choice for choice in schema["anyOf"] if choice != {"type": "null"})
         parameter = {
             "name": name,
             "in": "path" if f"{{{name}}}" in route.path else "query",

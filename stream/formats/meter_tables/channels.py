@@ -33,7 +33,7 @@ def check_channels(
 
     def section(line: int) -> tuple[int, Reader, int]:
         return sections.begun[
-            max(0, bisect_right(sections.begun, line, key=lambda one: one[0]) - 1)
+            max(0, bisect_right(sections.begun, line, key=lambda begun: begun[0]) - 1)
         ]
 
     lines = collisions.differing + collisions.equal
@@ -44,13 +44,15 @@ def check_channels(
     labels, times, meter = columns_of(reader)
     if lines and labels:
         pairs, labels = _reread(table, lines, labels, times)
-        telling = Counter(one for one in labels for a, b in pairs if a[one.index] != b[one.index])
+        telling = Counter(
+            column for column in labels for a, b in pairs if a[column.index] != b[column.index]
+        )
         if telling:
             _settle(table, reader.header, telling, pairs, meter)
     for first, second in collisions.differing:
         if section(first)[2] != section(second)[2]:
             raise FileError(
-                f"{max(one[2] for one in sections.begun)} sections give different values for the "
+                f"{max(begun[2] for begun in sections.begun)} sections give different values for the "
                 f"same times, as lines {first} and {second} do, and nothing says what each is; "
                 f"name the one to bill, as in --channel {SECTION}=1"
             )
@@ -62,11 +64,12 @@ def _reread(
     """Those lines' cells, and the columns that are not just a number for each row."""
     wanted, width = (
         {line for pair in lines for line in pair},
-        1 + max(one.index for one in labels + times),
+        1 + max(column.index for column in labels + times),
     )
     rows = {line: cells + [""] * width for line, cells in table.reopen() if line in wanted}
     counts = {
-        one: Counter(dict.fromkeys((row[one.index] for row in rows.values()), 0)) for one in labels
+        column: Counter(dict.fromkeys((row[column.index] for row in rows.values()), 0))
+        for column in labels
     }
     stamps, time_of = set[object](), key_of(times)
     for line, cells in islice(table.reopen(), _ROWS_SEARCHED):
@@ -75,7 +78,9 @@ def _reread(
             for column, count in counts.items():
                 if cells[column.index] in count:
                     count[cells[column.index]] += 1
-    recurring = [one for one in labels if len(stamps) < 2 or max(counts[one].values()) != 1]
+    recurring = [
+        column for column in labels if len(stamps) < 2 or max(counts[column].values()) != 1
+    ]
     return [(rows[first], rows[second]) for first, second in lines], recurring
 
 

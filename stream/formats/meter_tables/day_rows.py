@@ -15,7 +15,7 @@ from stream.formats.text.vocabulary import NET, sense
 
 
 def read_day_rows(table: Table) -> Events:
-    return read_meter_rows(table, DayRows, lambda one: is_day_table(one, table.options))
+    return read_meter_rows(table, DayRows, lambda candidate: is_day_table(candidate, table.options))
 
 
 class DayRows(MeterRows):
@@ -24,13 +24,13 @@ class DayRows(MeterRows):
         self._days = days = Days(table, header, stated)
         self.time_columns = list(days.times.columns)
         taken = {*self.ids.columns, *time_columns(header, table.options)}
-        spare = [one for one in header.columns if one.index not in days.slots.by_column]
+        spare = [column for column in header.columns if column.index not in days.slots.by_column]
         title = header.titles[next(iter(days.slots.by_column))]
         if sense(words := re.sub(r"\d+", " ", title)).says_something:
             title = words
         unbilled = sense(title).unbilled
         self._unbilled = None if unbilled == NET and table.options.net else unbilled
-        self.label(title, [one for one in spare if one not in taken])
+        self.label(title, [column for column in spare if column not in taken])
 
     def time_of(self, cells: list[str]) -> object:
         return self._days.midnight_s(cells)
@@ -44,7 +44,7 @@ class DayRows(MeterRows):
             self.table.findings.skip(unbilled, filled)
         elif (series := self.series(cells, meaning)) != NOT_BILLED:
             for point in days.points(
-                line, cells, lambda one: self.value(one, meaning), meaning.rank
+                line, cells, lambda cell: self.value(cell, meaning), meaning.rank
             ):
                 self.readings.spool.add(series, point)
 

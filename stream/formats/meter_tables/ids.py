@@ -22,17 +22,25 @@ def id_columns(header: Header, options: ReadOptions) -> tuple[list[Column], ...]
     """Those of the account, of the meter and of the place."""
 
     def titled(*patterns: str) -> list[Column]:
-        columns = (one for pattern in patterns for one in header.columns if one.is_titled(pattern))
-        return [one for one in columns if one not in ids and one.shape not in TIME_SHAPES][:1]
+        columns = (
+            column for pattern in patterns for column in header.columns if column.is_titled(pattern)
+        )
+        return [
+            column for column in columns if column not in ids and column.shape not in TIME_SHAPES
+        ][:1]
 
     account, ids = header.named(options.account_column), header.named(options.id_column)
     if len(ids) == 1 and ids[0].is_titled(ACCOUNT):
         account, ids = ids, []
     if not account and (index := header.find(ACCOUNT)) is not None:
         account = [header.columns[index]]
-    meter = [one for one in ids or titled(METER, METER_LIKE) if one not in account]
+    meter = [column for column in ids or titled(METER, METER_LIKE) if column not in account]
     places = [] if meter else titled(PLACES[0]) + titled(PLACES[1])
-    return account, meter, [one for one in places if _names_places(one) and one not in account][:1]
+    return (
+        account,
+        meter,
+        [column for column in places if _names_places(column) and column not in account][:1],
+    )
 
 
 def _names_places(column: Column) -> bool:
@@ -57,7 +65,9 @@ class Ids:
         self._account, self._meter, self._place = id_columns(header, table.options)
         self.columns = [*self._account, *self._meter, *self._place]
         self.key = key_of(self.columns)
-        self._meters = {_RATE_PERIOD.sub("", cell) for one in self._meter for cell in one.distinct}
+        self._meters = {
+            _RATE_PERIOD.sub("", cell) for column in self._meter for cell in column.distinct
+        }
         table.assign("account", *self._account, option="account_column")
         table.assign("meter", *self._meter, option="id_column")
         table.assign("service or site", *self._place)
@@ -68,7 +78,7 @@ class Ids:
 
     def owner(self, cells: list[str]) -> Owner:
         account, meter, place = (
-            "/".join(filter(None, (cells[one.index] for one in columns)))
+            "/".join(filter(None, (cells[column.index] for column in columns)))
             for columns in (self._account, self._meter, self._place)
         )
         stated_account = _stated("account", self.stated.accounts)

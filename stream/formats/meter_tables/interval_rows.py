@@ -39,22 +39,26 @@ def is_interval_table(header: Header, options: ReadOptions) -> bool:
     # A column's number fits any line of a preamble too.
     is_by_title = not (options.column or "").isdecimal()
     named = header.named(options.column)
-    if value_columns(header) or any(is_by_title or one.shape == Shape.NUMBER for one in named):
+    if value_columns(header) or any(
+        is_by_title or column.shape == Shape.NUMBER for column in named
+    ):
         return True
-    has_unit = any(UNIT in (titled_role(one), shown_role(one)) for one in header.columns)
+    has_unit = any(UNIT in (titled_role(column), shown_role(column)) for column in header.columns)
     return bool(number_columns(_spare(header, options))) and (
         has_unit or bool(stated_in(header.above).unit)
     )
 
 
 def read_interval_rows(table: Table) -> Events:
-    return read_meter_rows(table, IntervalRows, lambda one: is_interval_table(one, table.options))
+    return read_meter_rows(
+        table, IntervalRows, lambda candidate: is_interval_table(candidate, table.options)
+    )
 
 
 def _spare(header: Header, options: ReadOptions) -> list[Column]:
-    taken = {one for columns in id_columns(header, options) for one in columns}
+    taken = {column for columns in id_columns(header, options) for column in columns}
     taken |= time_columns(header, options)
-    return [one for one in header.columns if one not in taken]
+    return [column for column in header.columns if column not in taken]
 
 
 class IntervalRows(MeterRows):
@@ -62,24 +66,26 @@ class IntervalRows(MeterRows):
         super().__init__(table, readings, header, stated)
         self._times = Times(table, header, stated)
         self.time_columns = list(self._times.columns)
-        spare = [one for one in _spare(header, table.options) if one not in self._times.columns]
+        spare = [
+            column for column in _spare(header, table.options) if column not in self._times.columns
+        ]
         self._values = values = choose_values(
-            header, table.options, [one for one in spare if not titled_role(one)]
+            header, table.options, [column for column in spare if not titled_role(column)]
         )
         self.why_none = values.why_none
-        for one in values.columns:
-            readings.are_titled_reads |= bool(one.words & READS and not one.words & DELIVERED)
-        self._skipped = [(one.index, what) for one, what in values.skipped]
+        for column in values.columns:
+            readings.are_titled_reads |= bool(column.words & READS and not column.words & DELIVERED)
+        self._skipped = [(column.index, what) for column, what in values.skipped]
         self._column = values.columns[0].index if len(values.columns) == 1 else None
         self._sums = Sums(values.columns)
         self._midnights = _Midnights() if self._times.may_end_at_zero else None
         table.assign("values", *values.columns, option="" if values.are_meters else "column")
-        for one, what in values.skipped:
+        for column, what in values.skipped:
             table.assign(
-                f"skipped: {'other values' if what.startswith('values of') else what}", one
+                f"skipped: {'other values' if what.startswith('values of') else what}", column
             )
-        taken = {*values.columns, *(one for one, _ in values.skipped)}
-        self.label(values.title, [one for one in spare if one not in taken])
+        taken = {*values.columns, *(column for column, _ in values.skipped)}
+        self.label(values.title, [column for column in spare if column not in taken])
 
     def begin(self, stated: Stated) -> None:
         super().begin(stated)
@@ -136,13 +142,15 @@ class IntervalRows(MeterRows):
             self.readings.spool.add(series, (at_s, line, length_s, value, meaning.rank, local))
 
     def _sum(self, cells: list[str], meaning: Meaning) -> str | None:
-        parts = [self.value(cells[one.index], meaning) for one in self._values.columns]
+        parts = [self.value(cells[column.index], meaning) for column in self._values.columns]
         return self._sums.of(parts)
 
     def clock(self) -> Clock:
         times, options = self._times, self.table.options
         clock = times.clock()
-        surveys = [found for one, found in self.readings.surveys().items() if one.kind != REGISTER]
+        surveys = [
+            found for channel, found in self.readings.surveys().items() if channel.kind != REGISTER
+        ]
         dates_alone = (
             found.lacks_length and not (found.first_s % DAY_S or found.step_s % DAY_S)
             for found in surveys
@@ -155,27 +163,31 @@ class IntervalRows(MeterRows):
         if surveys and times.ending() is None:
             clock = replace(clock, ending=self._is_evidently_ending(surveys))
         fixed = times.titled_zone and times.zone.utcoffset(None) and not options.timezone
-        if fixed and not str(times.zone).startswith("UTC") and any(one.local for one in surveys):
+        if (
+            fixed
+            and not str(times.zone).startswith("UTC")
+            and any(survey.local for survey in surveys)
+        ):
             _check_fixed_title(self.table, str(times.zone), surveys)
         return clock
 
     def _is_evidently_ending(self, surveys: list[Survey]) -> bool:
         """Whole days that are stamped at their ends run from just after midnight to midnight."""
         findings, header = self.table.findings, self.header
-        if all({one.first_s % 300, one.last_s % 300} <= {240, 299} for one in surveys):
+        if all({survey.first_s % 300, survey.last_s % 300} <= {240, 299} for survey in surveys):
             findings.note("took times such as 00:59 as interval ends")
             return True
         is_mv_web = header.has(r"kwh?ch\d+set\d+") or header.has(
             r".*kvarh.*", r".*(powerfactor|pf)"
         )
         zone = self._times.zone
-        if is_mv_web and all(_clock_s(one.first_s, one, zone, zone) for one in surveys):
+        if is_mv_web and all(_clock_s(survey.first_s, survey, zone, zone) for survey in surveys):
             findings.note(
                 "took the times as interval ends, as MV-WEB writes them; "
                 "--interval-beginning changes that"
             )
             return True
-        if any(_begins_after_midnight(one, zone) for one in surveys):
+        if any(_begins_after_midnight(survey, zone) for survey in surveys):
             raise FileError(
                 "the times begin just after midnight, as interval ends do; "
                 "give --interval-ending or --interval-beginning"

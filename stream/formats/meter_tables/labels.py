@@ -70,7 +70,7 @@ class Meaning(NamedTuple):
 
 
 def key_of(columns: Iterable[Column]) -> Callable[[list[str]], object]:
-    indexes = [one.index for one in columns]
+    indexes = [column.index for column in columns]
     return itemgetter(*indexes) if indexes else type
 
 
@@ -104,13 +104,19 @@ def shown_role(column: Column) -> str | None:
         return None
     if _is_actual_or_estimated(column):
         return QUALITY
-    said = [one for one in map(sense, column.distinct[:50]) if one.is_plain and one.says_something]
-    if any(one.unit for one in said):
+    said = [
+        meaning
+        for meaning in map(sense, column.distinct[:50])
+        if meaning.is_plain and meaning.says_something
+    ]
+    if any(meaning.unit for meaning in said):
         return UNIT
-    names_a_flow = any(one.is_delivered or one.unbilled in (EXPORT, NET) for one in said)
+    names_a_flow = any(
+        meaning.is_delivered or meaning.unbilled in (EXPORT, NET) for meaning in said
+    )
     if names_a_flow and len(column.distinct) - len(said) <= _MOST_UNKNOWN_FLOWS:
         return DIRECTION
-    return QUALITY if any(one.is_estimate for one in said) else None
+    return QUALITY if any(meaning.is_estimate for meaning in said) else None
 
 
 class Labels:
@@ -121,7 +127,7 @@ class Labels:
     ) -> None:
         self._table, self._header, self._stated, self._title = table, header, stated, title
         self._options = options = table.options
-        self._titled = {one: role for one in spare if (role := titled_role(one))}
+        self._titled = {column: role for column in spare if (role := titled_role(column))}
         for role, text in (
             (DIRECTION, options.direction_column),
             (QUALITY, options.quality_column),
@@ -131,14 +137,22 @@ class Labels:
         self._chosen: list[str] = []
         for column in header.named(channel)[:1]:
             self._titled[column], self._chosen = CHANNEL, channels_named(chosen, column)
-        texts = [one for one in spare if one.shape != Shape.NUMBER and one not in self._titled]
-        self.roles = {one: role for one in texts if (role := shown_role(one))} | self._titled
+        texts = [
+            column
+            for column in spare
+            if column.shape != Shape.NUMBER and column not in self._titled
+        ]
+        self.roles = {
+            column: role for column in texts if (role := shown_role(column))
+        } | self._titled
         self._drop_others_units()
         # One with a new value in most rows names nothing, and would defeat the cache.
-        self._watched = [one for one in texts if len(one.distinct) <= max(50, len(one.cells) // 2)]
-        self._watched = [one for one in self._watched if one not in self._foreign]
-        self.passed_over = [one for one in texts if one not in self.roles]
-        self._seen = {one: set(one.distinct[:3]) for one in self.passed_over}
+        self._watched = [
+            column for column in texts if len(column.distinct) <= max(50, len(column.cells) // 2)
+        ]
+        self._watched = [column for column in self._watched if column not in self._foreign]
+        self.passed_over = [column for column in texts if column not in self.roles]
+        self._seen = {column: set(column.distinct[:3]) for column in self.passed_over}
         self.key = key_of({*self._watched, *self.roles})
         self.known: dict[object, Meaning] = {}
         """By `key`, for those who read many rows."""
@@ -172,24 +186,32 @@ class Labels:
 
     def _drop_others_units(self) -> None:
         """`Demand Unit` is not about `Usage`."""
-        units = [one for one, role in self.roles.items() if role == UNIT]
+        units = [column for column, role in self.roles.items() if role == UNIT]
         own = [
-            one for one in units if one.index and self._header.titles[one.index - 1] == self._title
+            column
+            for column in units
+            if column.index and self._header.titles[column.index - 1] == self._title
         ]
-        stated = {unit_in(one.cells[0]) for one in units if one.cells}
+        stated = {unit_in(column.cells[0]) for column in units if column.cells}
         if len(stated - {None}) > 1 and not own and not unit_in(self._title):
-            titles = listed([one.title for one in units])
+            titles = listed([column.title for column in units])
             raise FileError(f"columns {titles} give different units; remove those of other values")
-        is_of_another = (one for one in units if one not in self._titled and one not in own)
+        is_of_another = (
+            column for column in units if column not in self._titled and column not in own
+        )
         self._foreign = set(is_of_another if own or unit_in(self._title) else ())
-        self._foreign = {one for one in self._foreign if "unit" in one.words or "uom" in one.words}
-        self._foreign |= {one for one in units if len(stated - {None}) > 1 and one not in own}
-        for one in self._foreign:
-            del self.roles[one]
+        self._foreign = {
+            column for column in self._foreign if "unit" in column.words or "uom" in column.words
+        }
+        self._foreign |= {
+            column for column in units if len(stated - {None}) > 1 and column not in own
+        }
+        for column in self._foreign:
+            del self.roles[column]
 
     def _check_directions(self) -> None:
-        for column in (one for one, role in self.roles.items() if role == DIRECTION):
-            unclear = [one for one in column.cells if _is_unclear_direction(one)]
+        for column in (column for column, role in self.roles.items() if role == DIRECTION):
+            unclear = [cell for cell in column.cells if _is_unclear_direction(cell)]
             if 4 * len(unclear) > len(column.cells):
                 raise FileError(self._unclear(column, column.distinct))
 
@@ -208,25 +230,27 @@ class Labels:
             return Meaning(unbilled=OTHER_CHANNELS)
         described = self._described(cells)
         said = list(map(sense, described))
-        kinds = [one.unbilled for one in said if one.unbilled]
+        kinds = [meaning.unbilled for meaning in said if meaning.unbilled]
         kinds += [OTHER for cell in by_role[UNIT] if is_money(cell)]
         kinds += self._directions(cells)
         is_net = NET in kinds or sense(self._title).unbilled == NET
-        if unbilled := next((one for one in kinds if one != NET or not self._options.net), None):
+        if unbilled := next((kind for kind in kinds if kind != NET or not self._options.net), None):
             return Meaning(unbilled=unbilled)
         codes = set(map(squashed, by_role[QUALITY]))
         if codes & _VOID:
             return Meaning(unbilled="values marked missing or invalid")
         if _PROJECTED & {*codes, *map(squashed, by_role[KIND])}:
             return Meaning(unbilled="projected values")
-        unit = self._unit([one.unit for one in said if one.unit] or by_role[CHANNEL], by_role[UNIT])
+        unit = self._unit(
+            [meaning.unit for meaning in said if meaning.unit] or by_role[CHANNEL], by_role[UNIT]
+        )
         kind, factor = UNITS[unit]
         rank = read_version(self._table, "".join(by_role[VERSION][:1]))
         rank += self._is_estimate(by_role, described)
         numbers = self._table.numbers
         given = by_role[MULTIPLIED_BY] or [re.sub("^[xX]", "", self._stated.multiplier or "")]
         multiplier = Decimal(numbers.decimal(given[0]) or 1)
-        is_register = any(one.is_register for one in (*said, sense(self._title)))
+        is_register = any(meaning.is_register for meaning in (*said, sense(self._title)))
         if (
             kind == ENERGY
             and self._options.cumulative is not False
@@ -262,7 +286,7 @@ class Labels:
                 if _is_unclear_direction(cell):
                     raise RowError(self._unclear(column, [cell]))
                 kinds.append(_direction_of(cell))
-        return [one for one in kinds if one and one != ENERGY]
+        return [kind for kind in kinds if kind and kind != ENERGY]
 
     def _unit(self, said: list[str], unit_cells: list[str]) -> str:
         flagged = (self._options.unit or "").lower()
@@ -270,7 +294,7 @@ class Labels:
         if (
             not stated
             and any(unit_cells)
-            and any(self._titled.get(one) == UNIT for one in self.roles)
+            and any(self._titled.get(column) == UNIT for column in self.roles)
         ):
             raise RowError(f"unit {quoted(max(unit_cells))} is not {UNIT_CHOICES}")
         stated = stated or unit_in(self._title) or self._stated.unit

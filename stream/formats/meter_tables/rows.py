@@ -94,9 +94,9 @@ class MeterRows:
     def columns_by_use(self) -> tuple[list[Column], list[Column], list[Column]]:
         """Those that may tell channels apart, those of the time, and that of the meter."""
         labels = [
-            one
-            for one in self._spare
-            if self.labels.roles.get(one) not in _NO_CHANNELS and not _is_a_measure(one)
+            column
+            for column in self._spare
+            if self.labels.roles.get(column) not in _NO_CHANNELS and not _is_a_measure(column)
         ]
         return labels, self.time_columns, self.ids.columns[-1:] * self.ids.has_meter_column
 
@@ -118,22 +118,25 @@ def read_meter_rows(
         sections = Sections(table, open_reader, fits)
         sections.read()
         table.finish(daily=True)
-        clocks = {one.clock() for one in readers}
+        clocks = {reader.clock() for reader in readers}
         if len(clocks) > 1:
             raise FileError("its sections differ in their time zone or their edges; split the file")
         yield from readings.events(clocks.pop())
         check_channels(
-            table, sections, readings.collisions, lambda one: cast(MeterRows, one).columns_by_use()
+            table,
+            sections,
+            readings.collisions,
+            lambda reader: cast(MeterRows, reader).columns_by_use(),
         )
         readings.check_trends()
-        is_patchy = any(one.is_patchy for one in readings.surveys().values())
+        is_patchy = any(survey.is_patchy for survey in readings.surveys().values())
         if is_patchy and OTHER_CHANNELS in findings.skipped:
             findings.note(
                 "the chosen channel has no row for many intervals; if others take turns with it, "
                 "as day and night do, name them all, as in --channel 'TITLE=Day+Night'"
             )
-        for one in readers:
-            one.labels.note_what_varies()
+        for reader in readers:
+            reader.labels.note_what_varies()
         if not readings.surveys():
             _say_why_nothing_is_billed(table, readers[0])
 

@@ -8,7 +8,7 @@ from stream.formats.text.vocabulary import TIME_OF_USE
 
 
 def are_rate_periods(columns: list[Column]) -> bool:
-    return len(columns) > 1 and all(one.words & TIME_OF_USE for one in columns)
+    return len(columns) > 1 and all(column.words & TIME_OF_USE for column in columns)
 
 
 class Sums:
@@ -16,8 +16,8 @@ class Sums:
 
     def __init__(self, columns: list[Column]) -> None:
         self._are_rate_periods = are_rate_periods(columns)
-        self._in_use = {at for at, one in enumerate(columns) if one.distinct}
-        rows = zip(*(one.cells for one in columns), strict=True)
+        self._in_use = {at for at, column in enumerate(columns) if column.distinct}
+        rows = zip(*(column.cells for column in columns), strict=True)
         is_one_a_row = all(sum(not is_blank(cell) for cell in row) <= 1 for row in rows)
         self._take_turns = is_one_a_row and (
             self._are_rate_periods or len(self._in_use) == len(columns)

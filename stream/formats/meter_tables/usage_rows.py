@@ -27,15 +27,17 @@ _READ_DATE = r"(meter)?read(ing)?date"
 def is_usage_table(header: Header) -> bool:
     """Intervals have a start and an end too, but theirs have times of day."""
     edges = [header.columns[index] for index in _edges(header)]
-    cells = (cell for one in edges if not one.is_titled(_DAYS) for cell in one.distinct[:3])
+    cells = (
+        cell for column in edges if not column.is_titled(_DAYS) for cell in column.distinct[:3]
+    )
     return (
         len(edges) == 2
         and bool(value_columns(header))
         and not header.has(r"(start|end)?time|hour.*")
         and not any(
-            one.shape in (Shape.CLOCK, Shape.MOMENT) and one not in edges
-            for one in header.columns
-            if "time" in one.words
+            column.shape in (Shape.CLOCK, Shape.MOMENT) and column not in edges
+            for column in header.columns
+            if "time" in column.words
         )
         and not any(
             seconds_of_day(cell) or re.fullmatch(r"\d{9,}|\d\d?(:.*)?", cell) for cell in cells
@@ -57,7 +59,7 @@ def read_usage(table: Table) -> Events:
     taken = {*ids.columns, *value_columns(header), header.columns[start], header.columns[end]}
     title = header.titles[[*by_period.values(), *whole][0]]
     labels = Labels(
-        table, header, stated, title, [one for one in header.columns if one not in taken]
+        table, header, stated, title, [column for column in header.columns if column not in taken]
     )
     roles = {
         "start": [start],
@@ -114,7 +116,7 @@ def _columns(header: Header) -> tuple[list[int], dict[str, int], list[int]]:
     """Those of the whole kWh, of each time-of-use period's, and of the demand."""
     whole, by_period, demand = [], {}, []
     columns = value_columns(header)
-    for column in [one for one in columns if not one.words & READS] or columns:
+    for column in [column for column in columns if not column.words & READS] or columns:
         index, title = column.index, column.title
         unit = unit_in(title)
         name = "_".join(word for word in words(title) if word not in UNITS and word not in _WHOLE)

@@ -46,47 +46,54 @@ class Values:
 def value_columns(header: Header) -> list[Column]:
     """Those whose titles say that they hold meter values, billed or not."""
     return [
-        one
-        for one in header.columns
-        if _may_hold_values(one)
-        and (_unit_of(one) or one.sense.unbilled or one.sense.is_register or one.words & _OF_VALUES)
+        column
+        for column in header.columns
+        if _may_hold_values(column)
+        and (
+            _unit_of(column)
+            or column.sense.unbilled
+            or column.sense.is_register
+            or column.words & _OF_VALUES
+        )
     ]
 
 
 def number_columns(spare: list[Column]) -> list[Column]:
-    return [one for one in spare if one.shape == Shape.NUMBER and _may_hold_values(one)]
+    return [column for column in spare if column.shape == Shape.NUMBER and _may_hold_values(column)]
 
 
 def choose_values(header: Header, options: ReadOptions, spare: list[Column]) -> Values:
-    titled = [one for one in value_columns(header) if one in spare]
-    skipped = {one: one.sense.unbilled for one in titled if one.sense.unbilled}
-    skipped |= {one: "maxima or minima" for one in titled if one.words & _EXTREMES}
+    titled = [column for column in value_columns(header) if column in spare]
+    skipped = {column: column.sense.unbilled for column in titled if column.sense.unbilled}
+    skipped |= {column: "maxima or minima" for column in titled if column.words & _EXTREMES}
     if named := header.named(options.column):
         return _values(header, named, skipped)
-    billed = [one for one in titled if one not in skipped]
+    billed = [column for column in titled if column not in skipped]
     if options.net and not billed:
-        billed = [one for one in skipped if skipped[one] == NET]
+        billed = [column for column in skipped if skipped[column] == NET]
     if not titled:
         billed = number_columns(spare)
     if not billed:
         kinds = listed(sorted(set(skipped.values()))) or "no numbers"
         remedy = "give --net to bill use less export, or " * (NET in skipped.values())
         why_none = (
-            f"columns {listed([one.title for one in titled or spare])} hold {kinds} and no "
+            f"columns {listed([column.title for column in titled or spare])} hold {kinds} and no "
             f"delivered energy; {remedy}if one does, name it with --column"
         )
         return Values([], "kWh", list(skipped.items()), why_none=why_none)
     best = min(map(_preference, billed))
-    chosen = [one for one in billed if _preference(one) == best]
+    chosen = [column for column in billed if _preference(column) == best]
     chosen = _total_among(chosen) or chosen
-    skipped |= {one: f"values of {quoted(one.title)}" for one in billed if one.sense.unit}
+    skipped |= {
+        column: f"values of {quoted(column.title)}" for column in billed if column.sense.unit
+    }
     if len(chosen) == 1 or are_rate_periods(chosen):
         return _values(header, chosen, skipped)
-    serials = {tuple(re.findall(r"\d{4,}", one.title)) for one in chosen}
+    serials = {tuple(re.findall(r"\d{4,}", column.title)) for column in chosen}
     if len(serials - {()}) == len(chosen):
         return _values(header, chosen, skipped, are_meters=True)
     raise FileError(
-        f"columns {listed([one.title for one in chosen], 12)} could each be billed; name one with "
+        f"columns {listed([column.title for column in chosen], 12)} could each be billed; name one with "
         f"--column {header.argument(chosen[0])}, or add some up with "
         f"--column {header.argument(*chosen[:2])}"
     )
@@ -100,12 +107,14 @@ def meter_in(title: str) -> str:
 def _values(
     header: Header, columns: list[Column], skipped: dict[Column, str], are_meters: bool = False
 ) -> Values:
-    if len({_unit_of(one) for one in columns}) > 1:
-        raise FileError(f"columns {header.listed([one.index for one in columns])} differ in unit")
+    if len({_unit_of(column) for column in columns}) > 1:
+        raise FileError(
+            f"columns {header.listed([column.index for column in columns])} differ in unit"
+        )
     title = columns[0].title
     if not columns[0].sense.unit and (unit := _unit_of(columns[0])):
         title += f" {unit}"
-    others = [(one, what) for one, what in skipped.items() if one not in columns]
+    others = [(column, what) for column, what in skipped.items() if column not in columns]
     return Values(columns, title, others, are_meters)
 
 
@@ -140,7 +149,7 @@ def _preference(column: Column) -> tuple[bool, bool, int, bool]:
     elif "demand" in column.words and not unit:
         standing = 5
     elif column.sense.is_register or any(
-        one.seems_cumulative(is_titled_reads=is_titled_reads) for one in trends
+        trend.seems_cumulative(is_titled_reads=is_titled_reads) for trend in trends
     ):
         standing = 3
     else:
@@ -151,6 +160,8 @@ def _preference(column: Column) -> tuple[bool, bool, int, bool]:
 
 def _total_among(columns: list[Column]) -> list[Column]:
     """The one column that the others are parts of."""
-    parts = [one for one in columns if one.words & (TIME_OF_USE | {"phase", "l1", "l2", "l3"})]
-    whole = [one for one in columns if one not in parts]
+    parts = [
+        column for column in columns if column.words & (TIME_OF_USE | {"phase", "l1", "l2", "l3"})
+    ]
+    whole = [column for column in columns if column not in parts]
     return whole if len(whole) == 1 else []

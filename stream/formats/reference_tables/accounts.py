@@ -56,7 +56,7 @@ def _has_usage(header: Header) -> bool:
     used = map(
         header.columns.__getitem__, header.matching(r".*kwh.*|usage|consumption|.*time(stamp)?")
     )
-    return any(not one.words & _OF_A_CONTRACT for one in used) or bool(slot_titles(header))
+    return any(not column.words & _OF_A_CONTRACT for column in used) or bool(slot_titles(header))
 
 
 def is_meters(header: Header) -> bool:
@@ -114,15 +114,15 @@ def read_accounts(table: Table) -> Events:
 
     for rows in grouped(table.results(read), "account", "effective"):
         # An account may take a row for each of its allocations or meters.
-        lists = {name: [one for _, row in rows for one in row.pop(name, [])] for name in _LISTS}
+        lists = {name: [entry for _, row in rows for entry in row.pop(name, [])] for name in _LISTS}
         line, event = rows[0]
         if attached := memory.attachments.get(event["account"], []):
             memory.attached_accounts.add(event["account"])
-        if bad := next((one for one in attached if one.entry is None), None):
+        if bad := next((attachment for attachment in attached if attachment.entry is None), None):
             findings.reject(line, f"held back, since {bad.findings.name}:{bad.line} is rejected")
         elif agree(rows, findings):
-            for one in attached:
-                lists[one.field_name].append(one.entry)
+            for attachment in attached:
+                lists[attachment.field_name].append(attachment.entry)
             yield line, event | {name: _unique(found) for name, found in lists.items() if found}
 
 
@@ -220,11 +220,11 @@ def _terms(table: Table) -> dict[str, tuple[str, _Parse]]:
         "start": (START, day),
         "effective": (r"effective(date|from)?", day),
         "cycle_day": (r"(bill(ing)?)?cycleday", number),
-        "read_dates": ("readdates", lambda text: [day(one) for one in _items(text)]),
+        "read_dates": ("readdates", lambda text: [day(item) for item in _items(text)]),
         "demand_minutes": ("demandminutes", number),
-        "tou": ("tou|timeofuse", lambda text: [_tou_rule(one) for one in _items(text)]),
+        "tou": ("tou|timeofuse", lambda text: [_tou_rule(item) for item in _items(text)]),
         "demand_hours": ("demandhours", lambda text: list(map(_hour_rule, _items(text)))),
-        "meters": (f"{METER}|meters", lambda text: [_meter(one) for one in _items(text)]),
+        "meters": (f"{METER}|meters", lambda text: [_meter(item) for item in _items(text)]),
         "version": ("version", number),
     }
 
@@ -242,14 +242,18 @@ def _parameter_columns(header: Header, used: set[int | None]) -> tuple[dict[int,
 
     A rate holds the account if it lacks one, which is safer than to bill by its default.
     """
-    marked = ((one.index, _PARAMETER.fullmatch(one.title)) for one in header.columns)
+    marked = ((column.index, _PARAMETER.fullmatch(column.title)) for column in header.columns)
     if found := {index: code_of(title[1]) for index, title in marked if title}:
         return found, True
     if not any(map(_is_contract, header.columns[header.need("rate", "rate")].distinct)):
         return {}, False
-    spare = (one for one in header.columns if one.index not in used and one.shape == Shape.NUMBER)
-    own = (one for one in spare if not one.is_titled(_SOUNDS_LIKE_A_TERM))
-    return {one.index: code_of(one.title) for one in own if one.name}, False
+    spare = (
+        column
+        for column in header.columns
+        if column.index not in used and column.shape == Shape.NUMBER
+    )
+    own = (column for column in spare if not column.is_titled(_SOUNDS_LIKE_A_TERM))
+    return {column.index: code_of(column.title) for column in own if column.name}, False
 
 
 def _parsed(name: str, parse: _Parse, cell: str) -> object:

@@ -25,7 +25,7 @@ def is_series(header: Header) -> bool:
     known = header.matching(f"name|value|month|{START}|{_ENDS}|version|notes?|")
     is_plain = len(known) == len(header.names)
     return header.has("series(name)?") or (
-        is_plain and all(one.shape != Shape.MOMENT for one in header.columns)
+        is_plain and all(column.shape != Shape.MOMENT for column in header.columns)
     )
 
 
@@ -59,19 +59,25 @@ def read_bills(table: Table) -> Events:
     total, end = header.need(_TOTAL, "total"), header.find(_ENDS)
     kwh = header.find(r"(billed|total)?kwh")
     taken = {account, start, total, end, kwh}
-    lines = [one for one in header.columns if one.index not in taken and one.shape == Shape.NUMBER]
+    lines = [
+        column
+        for column in header.columns
+        if column.index not in taken and column.shape == Shape.NUMBER
+    ]
 
     def read(_: int, cells: list[str]) -> Fields:
         if (billed := numbers.decimal(cells[total])) is None:
             raise RowError("the total is missing")
-        amounts = {"_".join(words(one.title)): numbers.decimal(cells[one.index]) for one in lines}
+        amounts = {
+            "_".join(words(column.title)): numbers.decimal(cells[column.index]) for column in lines
+        }
         return {
             "account": identifier("account", cells[account]),
             "period_start": table.stamps.day(cells[start]),
             "period_end": read_end(table, cells, end) if end is not None and cells[end] else None,
             "kwh": None if kwh is None else numbers.decimal(cells[kwh], "kWh"),
             "total": billed,
-            "lines": {code: one for code, one in amounts.items() if one is not None},
+            "lines": {code: amount for code, amount in amounts.items() if amount is not None},
         }
 
     return table.results(read)

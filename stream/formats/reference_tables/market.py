@@ -45,9 +45,9 @@ def is_adders(header: Header) -> bool:
 
 
 def is_profiles(header: Header) -> bool:
-    dated = (one for one in header.columns if "date" in one.words or "time" in one.name)
+    dated = (column for column in header.columns if "date" in column.words or "time" in column.name)
     return header.has(r"month|season", "daytype") and not any(
-        one.shape in (Shape.DATE, Shape.MOMENT) for one in dated
+        column.shape in (Shape.DATE, Shape.MOMENT) for column in dated
     )
 
 

@@ -60,23 +60,31 @@ def is_price_table(header: Header, options: ReadOptions) -> bool:
         return False
     is_titled = any(map(_is_price, found.prices))
     is_claimed = header.named(options.id_column) or header.named(options.account_column)
-    is_claimed += [one for one in header.named(options.column) if not _is_price(one)]
-    has_usage = any(one.words & DELIVERED and not is_money(one.title) for one in header.columns)
+    is_claimed += [column for column in header.named(options.column) if not _is_price(column)]
+    has_usage = any(
+        column.words & DELIVERED and not is_money(column.title) for column in header.columns
+    )
     has_zones = found.zone or any(found.prices.values())
     if (has_usage and not (is_titled and has_zones)) or (is_claimed and not is_titled):
         return False
     if is_titled and not has_zones and len(_numbers(header)) > len(found.prices):
-        return any(one.words & _OF_PRICES - {"price", "prices"} for one in found.prices)
+        return any(column.words & _OF_PRICES - {"price", "prices"} for column in found.prices)
     return has_time(header, ReadOptions()) and bool(found.prices or slot_titles(header))
 
 
 def price_columns(header: Header) -> PriceColumns:
     numbers = _numbers(header)
-    titled = [one for one in numbers if _is_price(one)]
+    titled = [column for column in numbers if _is_price(column)]
     zone = _zone_column(header, is_trusted=bool(titled))
-    prices: dict[Column, str | None] = {one: None if zone else _zone_in(one) for one in titled}
+    prices: dict[Column, str | None] = {
+        column: None if zone else _zone_in(column) for column in titled
+    }
     if not titled and not zone:
-        prices = {one: name for one in numbers if (name := known_zone(one.title, or_letter=False))}
+        prices = {
+            column: name
+            for column in numbers
+            if (name := known_zone(column.title, or_letter=False))
+        }
     if not prices and len(numbers) == 1:
         prices = {numbers[0]: None}
     about = " ".join([_file_name(header), *(" ".join(cells) for cells in header.above)])
@@ -89,7 +97,7 @@ def titled_market(header: Header, column: Column | None) -> str | None:
     """By the prices' own title, else by the other titles, the lines above, or the file's name."""
     if column and (own := market_in(column.title)):
         return own
-    others = [one.title for one in header.columns if not _is_price(one)]
+    others = [other.title for other in header.columns if not _is_price(other)]
     for texts in (others, [" ".join(cells) for cells in header.above], [_file_name(header)]):
         markets = set(map(market_in, texts)) - {None, FORWARD}
         if markets:
@@ -148,12 +156,16 @@ def _cells(header: Header) -> list[str]:
 def _numbers(header: Header) -> list[Column]:
     slots = slot_titles(header)
     numbers = [
-        one
-        for one in header.columns
-        if one.index not in slots and (one.shape == Shape.NUMBER or _is_price(one))
+        column
+        for column in header.columns
+        if column.index not in slots and (column.shape == Shape.NUMBER or _is_price(column))
     ]
     times = time_columns(header, ReadOptions())
-    return [one for one in numbers if one not in times and not one.is_titled(".*ptid|.*version")]
+    return [
+        column
+        for column in numbers
+        if column not in times and not column.is_titled(".*ptid|.*version")
+    ]
 
 
 def _is_price(column: Column) -> bool:
@@ -167,7 +179,7 @@ def _is_price(column: Column) -> bool:
 
 def _states_energy(header: Header) -> bool:
     """Whether a title, a cell or a line above gives a unit of energy or power."""
-    if any(one.sense.unit and not is_money(one.title) for one in header.columns):
+    if any(column.sense.unit and not is_money(column.title) for column in header.columns):
         return True
     cells = (header.sample or [[]])[0]
     in_a_cell = any(sense(cell).unit and sense(cell).is_plain and "$" not in cell for cell in cells)
@@ -176,19 +188,21 @@ def _states_energy(header: Header) -> bool:
 
 def _zone_column(header: Header, *, is_trusted: bool) -> Column | None:
     """Among prices, a title is enough. Elsewhere the cells must be NYISO's zones."""
-    texts = [one for one in header.columns if one.shape == Shape.TEXT]
+    texts = [column for column in header.columns if column.shape == Shape.TEXT]
     titled = sorted(
-        (one for one in header.columns if one.is_titled(_ZONE_TITLE)),
-        key=lambda one: "zone" not in one.name,
+        (column for column in header.columns if column.is_titled(_ZONE_TITLE)),
+        key=lambda column: "zone" not in column.name,
     )
-    for one in titled + texts:
-        zones = [known_zone(cell, or_letter="zone" in one.name) for cell in one.distinct[:30]]
-        if 2 * sum(map(bool, zones)) > len(zones) and (one in titled or len(zones) > 2):
-            return one
+    for column in titled + texts:
+        zones = [known_zone(cell, or_letter="zone" in column.name) for cell in column.distinct[:30]]
+        if 2 * sum(map(bool, zones)) > len(zones) and (column in titled or len(zones) > 2):
+            return column
     return next(iter(titled), None) if is_trusted else None
 
 
 def _zone_in(column: Column) -> str | None:
     """What is left of a title without its words for a price."""
     pieces = re.findall(r"[^\W_][\w.]*", column.title.replace("_", " "))
-    return " ".join(one for one in pieces if not set(title_words(one)) <= _BESIDE_A_ZONE) or None
+    return (
+        " ".join(piece for piece in pieces if not set(title_words(piece)) <= _BESIDE_A_ZONE) or None
+    )

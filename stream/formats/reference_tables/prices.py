@@ -87,7 +87,7 @@ class _Prices:
         """By column of prices, or None where a row holds a day. Empty text leaves it to the row."""
         header, found, findings = self._table.header, self._found, self._table.findings
         columns: list[Column | None] = [*found.prices] or [None]
-        markets = {one: layouts.titled_market(header, one) or "" for one in columns}
+        markets = {column: layouts.titled_market(header, column) or "" for column in columns}
         if self._market is not None:
             markets = dict.fromkeys(columns, "")
         elif set(markets.values()) == {REAL_TIME}:
@@ -103,12 +103,18 @@ class _Prices:
                     "differ only in name, and this name lacks damlbmp"
                 )
             markets = dict.fromkeys(columns, DAY_AHEAD)
-        elif others := [one.title for one in found.prices if markets[one] in ("", REAL_TIME)]:
+        elif others := [
+            column.title for column in found.prices if markets[column] in ("", REAL_TIME)
+        ]:
             findings.note(f"passed over columns {listed(others)}, which are not day-ahead")
-            markets = {one: said for one, said in markets.items() if said not in ("", REAL_TIME)}
-        series = [(found.prices.get(one) if one else None, said) for one, said in markets.items()]
+            markets = {
+                column: said for column, said in markets.items() if said not in ("", REAL_TIME)
+            }
+        series = [
+            (found.prices.get(column) if column else None, said) for column, said in markets.items()
+        ]
         if len(set(series)) < len(series) or (not found.zone and None in dict(series)):
-            titles = listed([one.title for one in markets if one])
+            titles = listed([column.title for column in markets if column])
             raise FileError(f"columns {titles} could each be the price; keep one for each zone")
         return markets
 

@@ -41,7 +41,7 @@ def read_forecast(table: Table) -> Events:
         times_s = _instants(table, cells[stamp])
         if times_s[0] % HOUR_S:
             raise RowError(f"{quoted(cells[stamp])} is not on the hour")
-        if (at_s := next((one for one in times_s if one not in hours), None)) is None:
+        if (at_s := next((time_s for time_s in times_s if time_s not in hours), None)) is None:
             raise FileError(f"line {line} repeats an hour; give each forecast a file of its own")
         hours[at_s] = _micro_mw(table, cells[total])
         return at_s
@@ -73,7 +73,9 @@ def read_actual_load(table: Table) -> Events:
         return at_s
 
     first_line = min((line for line, _ in table.results(read)), default=0)
-    if lacking := [zone for zone in LOAD_ZONES if not any(zone in one for one in samples.values())]:
+    if lacking := [
+        zone for zone in LOAD_ZONES if not any(zone in by_zone for by_zone in samples.values())
+    ]:
         raise FileError(f"it has no load of {listed(lacking)}, and New York's takes every zone")
     totals = {
         at_s: sum(filter(None, zones.values()))
@@ -125,5 +127,5 @@ def _days(hours: Mapping[int, int | None]) -> Iterator[Fields]:
     for _, stamps in groupby(sorted(hours), lambda at_s: calendar.day_of(at_s // 60)):
         times_s = list(stamps)
         loads = map(hours.get, range(times_s[0], times_s[-1] + 1, HOUR_S))
-        mw = [None if one is None else json_number(short_text(one)) for one in loads]
+        mw = [None if load is None else json_number(short_text(load)) for load in loads]
         yield {"start": calendar.minute_text(times_s[0] // 60), "mw": mw}

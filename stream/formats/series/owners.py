@@ -44,7 +44,10 @@ def name_owners(
     surveys: dict[Channel, Survey], options: ReadOptions, findings: Findings, memory: Memory
 ) -> dict[Channel, Fields]:
     """The `account` or `meter` field of each. Meters that would clash keep their ids."""
-    given, named = options.account, {one: {"meter": one.owner.meter_id} for one in surveys}
+    given, named = (
+        options.account,
+        {channel: {"meter": channel.owner.meter_id} for channel in surveys},
+    )
     claims: defaultdict[str, dict[Channel, Claim]] = defaultdict(dict)
     for channel, found in surveys.items():
         owner = channel.owner
@@ -76,7 +79,7 @@ def name_owners(
 def _clash(claims: list[Claim]) -> bool:
     pairs = combinations(claims, 2)
     return len(claims) > _MAX_CLAIMS_COMPARED or any(
-        one.meter != other.meter and one.overlaps(other) for one, other in pairs
+        channel.meter != other.meter and channel.overlaps(other) for channel, other in pairs
     )
 
 

@@ -70,8 +70,10 @@ class Readings:
             for channel in sorted(self._series, key=_standing):
                 grain_s = 300 if channel.kind == REGISTER else 60
                 found = survey(self.spool.chunks(self._series[channel]), grain_s)
-                better = (one for one in kept[channel.owner] if _standing(one) < _standing(channel))
-                if any(_near(found, self._surveys[one]) for one in better):
+                better = (
+                    rival for rival in kept[channel.owner] if _standing(rival) < _standing(channel)
+                )
+                if any(_near(found, self._surveys[channel]) for channel in better):
                     self._findings.skip(
                         NET if channel.is_net else _LESSER[channel.kind], found.count
                     )
@@ -96,15 +98,17 @@ class Readings:
     def check_trends(self) -> None:
         """Refuse reads that would be billed as use, and use that would be taken for reads."""
         kind, given = REGISTER if self._options.cumulative else ENERGY, self._options.cumulative
-        trends = [found.trend for one, found in self.surveys().items() if one.kind == kind]
-        moving = [one for one in trends if one.rises or one.falls]
-        if given and 2 * sum(one.often_falls for one in moving) > len(moving):
+        trends = [found.trend for channel, found in self.surveys().items() if channel.kind == kind]
+        moving = [trend for trend in trends if trend.rises or trend.falls]
+        if given and 2 * sum(trend.often_falls for trend in moving) > len(moving):
             raise FileError("the values fall again and again, so they are not --cumulative")
         rising = [
-            one for one in moving if one.seems_cumulative(is_titled_reads=self.are_titled_reads)
+            trend
+            for trend in moving
+            if trend.seems_cumulative(is_titled_reads=self.are_titled_reads)
         ]
         # Among many meters, a few will rise for a few intervals.
-        is_the_rule = 2 * len(rising) > len(moving) or any(one.is_long for one in rising)
+        is_the_rule = 2 * len(rising) > len(moving) or any(trend.is_long for trend in rising)
         if given is None and is_the_rule:
             raise FileError(
                 "the values only rise, so they look cumulative; give --cumulative if they are a "
@@ -118,17 +122,21 @@ class Readings:
             elif clock.numbered_s or clock.has_ends:
                 placed = clock.place(_on_the_grid(chunk, length_s, clock), length_s, self._findings)
                 is_at_end = clock.ending or clock.has_ends
-                yield [(one[0] + is_at_end * one[1], *one[1:]) for one in placed]
+                yield [
+                    (interval[0] + is_at_end * interval[1], *interval[1:]) for interval in placed
+                ]
             else:
                 yield self._reads(chunk, replace(clock, ending=False), length_s)
 
     def _reads(self, chunk: list[Point], clock: Clock, length_s: int) -> list[Interval]:
         if length_s not in FINER_LENGTHS_S:
-            steady = sorted((undrifted(one, length_s) for one in chunk), key=itemgetter(0, 1))
+            steady = sorted(
+                (undrifted(interval, length_s) for interval in chunk), key=itemgetter(0, 1)
+            )
             return clock.place(steady, length_s, self._findings)
         coarse_s = coarse_length_s(length_s)
-        steadied = (undrifted(one, coarse_s, _MAX_INTERVAL_DRIFT_S // 2) for one in chunk)
-        kept = [one for one in steadied if not one[0] % coarse_s]
+        steadied = (undrifted(interval, coarse_s, _MAX_INTERVAL_DRIFT_S // 2) for interval in chunk)
+        kept = [interval for interval in steadied if not interval[0] % coarse_s]
         self._findings.skip("register reads within an interval", len(chunk) - len(kept))
         return clock.place(kept, coarse_s, self._findings)
 
@@ -206,7 +214,7 @@ def _too_far_apart(step_s: int) -> str:
 
 def _on_the_grid(chunk: list[Point], length_s: int, clock: Clock) -> list[Point]:
     """A few seconds off is drift. An end may be the last minute, and a start the first."""
-    if clock.numbered_s or not [one for one in chunk if one[0] % LENGTHS_S[0]]:
+    if clock.numbered_s or not [interval for interval in chunk if interval[0] % LENGTHS_S[0]]:
         return chunk
     moved, inclusive_s = [], -60 if clock.ending else 60
     for point in chunk:
@@ -217,5 +225,5 @@ def _on_the_grid(chunk: list[Point], length_s: int, clock: Clock) -> list[Point]
     return sorted(moved, key=itemgetter(0, 1))
 
 
-def _near(one: Survey, other: Survey) -> bool:
-    return one.first_s <= other.last_s + HOUR_S and other.first_s <= one.last_s + HOUR_S
+def _near(survey: Survey, other: Survey) -> bool:
+    return survey.first_s <= other.last_s + HOUR_S and other.first_s <= survey.last_s + HOUR_S

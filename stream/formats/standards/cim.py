@@ -35,7 +35,7 @@ _CALCULATION = (
 _IDS = ("Meter/Names/name", "Meter/mRID", "UsagePoint/Names/name", "UsagePoint/mRID")
 _WANTED = {
     "MeterReading": frozenset(_IDS),
-    "IntervalBlocks": frozenset({_TYPE, *(_PENDING + one for one in (_TYPE, *_CALCULATION))}),
+    "IntervalBlocks": frozenset({_TYPE, *(_PENDING + name for name in (_TYPE, *_CALCULATION))}),
     "IntervalReadings": _READING,
     "Readings": _READING,
     "ReadingType": frozenset({"mRID", "Names/name"}),
@@ -115,7 +115,7 @@ def _calculated(
     def worked(value: str | None) -> str | None:
         return value and format((Decimal(value) + before) * scalar / denominator + after, "f")
 
-    return ([(*one[:3], worked(one[3]), *one[4:]) for one in chunk] for chunk in chunks)
+    return ([(*point[:3], worked(point[3]), *point[4:]) for point in chunk] for chunk in chunks)
 
 
 def _point(

@@ -94,20 +94,20 @@ def read_green_button(
             point = feed.follow("UsagePoint", [reading.collection, *reading.related])
             own = dict(zip(_OWN_FIELDS, own_fields, strict=True))
             if unbilled := _other_service(point, own):
-                chunks = (chunk for one in group for chunk in spool.chunks(scan.series[one]))
+                chunks = (chunk for series in group for chunk in spool.chunks(scan.series[series]))
                 findings.skip(unbilled, sum(map(len, chunks)))
                 continue
             described = feed.follow("ReadingType", [*reading.related, reading.own])
             if described is None and feed.entries["ReadingType"]:
                 raise FileError(f"no link leads from {quoted(collection)} to a ReadingType")
             kind = _reading_type(described) if described else _own_type(own, options)
-            if any(one.power_of_ten not in (None, str(kind.power_of_ten)) for one in group):
+            if any(series.power_of_ten not in (None, str(kind.power_of_ten)) for series in group):
                 findings.note(f"used the ReadingType's {_POWER}, and not the readings' own")
             default = described.fields.get("defaultQuality", "") if described else ""
             length_s = kind.length_s or 60 * (options.minutes or 0)
             by_share: defaultdict[object, list[Iterator[list[Point]]]] = defaultdict(list)
-            for one in group:
-                by_share[one.share].append(scan.settled(scan.series[one], length_s, default))
+            for series in group:
+                by_share[series.share].append(scan.settled(scan.series[series], length_s, default))
             meter = ids[point.own] if point else meter_ids([Entry(collection)])[collection]
             readings.add(meter or _own_id(own), kind, _joined(list(by_share.values())))
         yield from readings.events(Clock(ending=True))
@@ -141,7 +141,7 @@ class _Scan:
                 self._entry.link(fields["@rel"], fields["@href"])
             elif name == "interval":
                 self._block = fields
-                self._own_fields = tuple(fields.get(one, "") for one in _OWN_FIELDS)
+                self._own_fields = tuple(fields.get(name, "") for name in _OWN_FIELDS)
             elif name == "IntervalBlock":
                 if fields.get(_DELETION) == "3":
                     raise FileError(f"line {line}: a block asks to be deleted; use `withdraw`")
@@ -224,7 +224,7 @@ def _quality(codes: str) -> int | str:
     meanings = [_QUALITIES.get(code) for code in codes.lower().split()]
     if None in meanings:
         raise RowError(f"quality {quoted(codes)} does not say whether the value was metered")
-    skipped = [one for one in meanings if isinstance(one, str)]
+    skipped = [meaning for meaning in meanings if isinstance(meaning, str)]
     return skipped[0] if skipped else int(_ESTIMATE in meanings)
 
 

@@ -16,11 +16,11 @@ _END_AND_LENGTH = itemgetter(0, 2)
 def check_whole(parts: list[dict[str, int]]) -> None:
     """Refuse parts that are not known to make up all of a meter's energy, once."""
     described = "; ".join(
-        ", ".join(f"{name} {code}" for name, code in one.items()) for one in parts[:6]
+        ", ".join(f"{name} {code}" for name, code in part.items()) for part in parts[:6]
     )
-    if len({tuple(one) for one in parts}) > 1:
+    if len({tuple(part) for part in parts}) > 1:
         raise FileError(f"a meter's energy is split in several ways ({described}), with no total")
-    phases = {one["phase"] for one in parts if "phase" in one}
+    phases = {part["phase"] for part in parts if "phase" in part}
     if len(parts) == 1 or (phases and phases not in WHOLE_SERVICES):
         name, code = next(iter(parts[0].items()))
         raise FileError(

@@ -136,7 +136,7 @@ class TypedReadings:
     def _add_up_parts(self) -> None:
         for whole, parts in self._parts.items():
             chunks: list[Iterable[list[Point]]] = [
-                list(self._aside.chunks(one)) for one in parts.values()
+                list(self._aside.chunks(number)) for number in parts.values()
             ]
             if whole in self._wholes or (whole[0], WATT_HOURS, False, whole[3]) in self._wholes:
                 count = sum(len(chunk) for part in chunks for chunk in part)
@@ -144,7 +144,7 @@ class TypedReadings:
                     "parts by time of use, tier or phase, beside their total", count
                 )
                 continue
-            check_whole([dict(one) for one in parts])
+            check_whole([dict(part) for part in parts])
             names = [name for name, _ in next(iter(parts))]
             self._findings.note(f"added up a meter's {len(parts)} parts by {' and '.join(names)}")
             for point in added_up(chunks, needs_all=names == ["phase"]):

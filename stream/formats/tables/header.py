@@ -56,7 +56,9 @@ class Column:
         shapes = Counter(map(shape_of, filled[:: 1 + len(filled) // _CELLS_SHAPED]))
         if shapes[Shape.MOMENT]:
             shapes[Shape.MOMENT] += shapes.pop(Shape.DATE, 0)
-        return max(+shapes, key=lambda one: (shapes[one], one != Shape.TEXT), default=Shape.BLANK)
+        return max(
+            +shapes, key=lambda shape: (shapes[shape], shape != Shape.TEXT), default=Shape.BLANK
+        )
 
     def is_titled(self, pattern: str) -> bool:
         return bool(re.fullmatch(pattern, self.name))
@@ -105,24 +107,26 @@ class Header:
         if not text:
             return []
         for is_it in (
-            lambda one: one.title == text,
-            lambda one: one.name and one.name == squashed(text),
-            lambda one: str(one.index + 1) == text.strip(),
+            lambda column: column.title == text,
+            lambda column: column.name and column.name == squashed(text),
+            lambda column: str(column.index + 1) == text.strip(),
         ):
             if len(found := list(filter(is_it, self.columns))) > 1:
                 raise FileError(f"{len(found)} columns are titled {quoted(text)}; give a number")
             if found:
                 return found
         parts = [self.named(part) for part in text.split("+")] if "+" in text else []
-        return [one for part in parts for one in part] if all(parts) else []
+        return [column for part in parts for column in part] if all(parts) else []
 
     def naming(self, *columns: Column) -> str:
         """The text by which `named` finds these columns."""
         return "+".join(
-            one.title
-            if one.name and self.names.count(one.name) == 1 and not set(one.title) & set("+=")
-            else str(one.index + 1)
-            for one in columns
+            column.title
+            if column.name
+            and self.names.count(column.name) == 1
+            and not set(column.title) & set("+=")
+            else str(column.index + 1)
+            for column in columns
         )
 
     def argument(self, *columns: Column) -> str:
@@ -147,7 +151,7 @@ def header_at(rows: list[Row], index: int, file: str = "") -> tuple[Header, int]
     above = [cells for _, cells in rows[:index]]
     header = Header(titles, sample_of(rows[first:], rows[index][1]), above, file)
     is_like_its_rows = holds_data(filled) and all(
-        shape_of(one.title) == one.shape for one in header.columns if one.title
+        shape_of(column.title) == column.shape for column in header.columns if column.title
     )
     return None if is_like_its_rows else (header, first)
 

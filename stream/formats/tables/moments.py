@@ -53,13 +53,13 @@ class Moment:
 
     @cached_property
     def sample(self) -> list[tuple[str, ...]]:
-        return list(zip(*(one.cells for one in self.columns), strict=True))
+        return list(zip(*(column.cells for column in self.columns), strict=True))
 
     @property
     def is_universal(self) -> bool:
         """Where a time is given both in UTC and locally, UTC has no repeated hour."""
         stamps = (any_stamp(cell) for cell in self.columns[-1].distinct[:1] if self.half is None)
-        titles = " ".join(one.title for one in self.columns)
+        titles = " ".join(column.title for column in self.columns)
         return zone_in(titles) is UTC or any(stamp and not stamp[1] for stamp in stamps)
 
     def clock_sample(self) -> list[int | None]:
@@ -82,13 +82,13 @@ def find_moments(
             return first, None if first.half is None else replace(first, is_end=True, half=1)
         if last:
             return replace(first, is_end=False), last[0]
-        moments = [first, *(one for one in moments if one.is_end)]
+        moments = [first, *(moment for moment in moments if moment.is_end)]
     elif last:
-        moments = [*last, *(one for one in moments if one.is_end is False and one.time)]
+        moments = [*last, *(moment for moment in moments if moment.is_end is False and moment.time)]
     else:
         moments = _likeliest(moments)
     starts, ends, others = (
-        [one for one in moments if one.is_end is e] for e in (False, True, None)
+        [moment for moment in moments if moment.is_end is e] for e in (False, True, None)
     )
     if not (starts or ends) and len(others) == 2 and _are_edges(*others):
         return replace(others[0], is_end=False), replace(others[1], is_end=True)
@@ -106,24 +106,24 @@ def has_time(header: Header, options: ReadOptions, *, has_day: bool = False) -> 
 
 def time_columns(header: Header, options: ReadOptions) -> set[Column]:
     """All that say anything about when, whether or not they are needed."""
-    found = {one for moment in _moments(header, options, True) for one in moment.columns}
-    found |= {one for one in header.columns if one.shape in TIME_SHAPES}
-    found |= {one for one in header.columns if one.is_titled(f"{ZONE}|year|month|week")}
+    found = {column for moment in _moments(header, options, True) for column in moment.columns}
+    found |= {column for column in header.columns if column.shape in TIME_SHAPES}
+    found |= {column for column in header.columns if column.is_titled(f"{ZONE}|year|month|week")}
     return found | set(length_columns(header))
 
 
 def length_columns(header: Header) -> list[Column]:
-    return [one for one in header.columns if _holds_lengths(one, header)]
+    return [column for column in header.columns if _holds_lengths(column, header)]
 
 
 def length_column(header: Header, options: ReadOptions) -> Column | None:
     """Of tables side by side, each has its length after its values."""
     found = length_columns(header)
-    if len({tuple(one.distinct) for one in found}) < 2:
+    if len({tuple(column.distinct) for column in found}) < 2:
         return next(iter(found), None)
     for values in header.named(options.column)[:1]:
-        return next((one for one in found if one.index > values.index), found[-1])
-    lengths = listed([cell for one in found for cell in one.distinct])
+        return next((column for column in found if column.index > values.index), found[-1])
+    lengths = listed([cell for column in found for cell in column.distinct])
     raise FileError(
         f"the rows have several lengths ({lengths}); name the values with --column, "
         "by title or number, and the length after them applies"
@@ -141,15 +141,19 @@ def _holds_lengths(column: Column, header: Header) -> bool:
 
 
 def _has_hours(header: Header) -> bool:
-    counted = (one for one in header.columns if one.is_titled("hour|hr") and _is_counted(one))
+    counted = (
+        column for column in header.columns if column.is_titled("hour|hr") and _is_counted(column)
+    )
     return any(counted) and any(
-        "0" in one.distinct or "00" in one.distinct for one in _parts(header)
+        "0" in column.distinct or "00" in column.distinct for column in _parts(header)
     )
 
 
 def _parts(header: Header) -> list[Column]:
     pattern = r"minutes?|mins?|(delivery|sub)?(interval|quarter)(number)?"
-    return [one for one in header.columns if one.is_titled(pattern) and _is_counted(one)]
+    return [
+        column for column in header.columns if column.is_titled(pattern) and _is_counted(column)
+    ]
 
 
 def _is_counted(column: Column) -> bool:
@@ -160,35 +164,43 @@ def _is_counted(column: Column) -> bool:
 
 def _moments(header: Header, options: ReadOptions, has_day: bool) -> list[Moment]:
     named = options.date_column, options.time_column, options.end_column
-    flagged = {one for text in named for one in header.named(text)}
+    flagged = {column for text in named for column in header.named(text)}
     slots, lengths = slot_titles(header), length_columns(header)
     shapes = {
-        one: shape
-        for one in header.columns
-        if one.index not in slots and one not in lengths and (shape := _shape(one, one in flagged))
+        column: shape
+        for column in header.columns
+        if column.index not in slots
+        and column not in lengths
+        and (shape := _shape(column, column in flagged))
     }
-    has_clock = bool(slots) or any(one in (Shape.CLOCK, Shape.NUMBER) for one in shapes.values())
-    has_clock |= any(shape == Shape.RANGE and not _is_dated(one) for one, shape in shapes.items())
+    has_clock = bool(slots) or any(
+        shape in (Shape.CLOCK, Shape.NUMBER) for shape in shapes.values()
+    )
+    has_clock |= any(
+        shape == Shape.RANGE and not _is_dated(column) for column, shape in shapes.items()
+    )
     days: list[tuple[Column, ...]] = [
-        (one,)
-        for one, shape in shapes.items()
-        if shape == Shape.DATE or (shape == Shape.MOMENT and has_clock and _is_midnights(one))
+        (column,)
+        for column, shape in shapes.items()
+        if shape == Shape.DATE or (shape == Shape.MOMENT and has_clock and _is_midnights(column))
     ]
     days = [(*given,)] if (given := header.named(options.date_column)) else days or _split(header)
-    counts = [one for one, shape in shapes.items() if shape == Shape.NUMBER]
-    parts = [one for one in _parts(header) if one not in lengths and set(counts) - {one}]
+    counts = [column for column, shape in shapes.items() if shape == Shape.NUMBER]
+    parts = [
+        column for column in _parts(header) if column not in lengths and set(counts) - {column}
+    ]
     moments = [Moment(day, (), _edge(*day)) for day in days]
-    for one, shape in shapes.items():
-        if one in parts or any(one in day for day in days):
+    for column, shape in shapes.items():
+        if column in parts or any(column in day for day in days):
             continue
-        is_dated = shape == Shape.MOMENT or (shape == Shape.RANGE and _is_dated(one))
+        is_dated = shape == Shape.MOMENT or (shape == Shape.RANGE and _is_dated(column))
         for half in (0, 1) if shape == Shape.RANGE else (None,):
-            is_end = _edge(one) if half is None else bool(half)
-            day = () if is_dated else _day_for(one, is_end, days)
+            is_end = _edge(column) if half is None else bool(half)
+            day = () if is_dated else _day_for(column, is_end, days)
             if is_dated or day or has_day:
-                time = (one, *parts[:1]) if one in counts else (one,)
+                time = (column, *parts[:1]) if column in counts else (column,)
                 is_end = _edge(*day) if is_end is None else is_end
-                moments.append(Moment(day, time, is_end, half, one in counts))
+                moments.append(Moment(day, time, is_end, half, column in counts))
     return moments
 
 
@@ -207,11 +219,13 @@ def _shape(column: Column, is_flagged: bool) -> Shape | None:
     is_titled = is_flagged or (bool(time_words) and time_words <= TIME_NOUNS | STARTS | ENDS)
     cells = column.distinct[:_ROWS_COMPARED]
     if not is_titled:
-        is_epoch = all(one and not one[1] and not one[0] % 60 for one in map(any_stamp, cells))
+        is_epoch = all(
+            stamp and not stamp[1] and not stamp[0] % 60 for stamp in map(any_stamp, cells)
+        )
         return Shape.MOMENT if is_epoch and len(cells) > 1 and not column.sense.unit else None
     stamps = list(map(any_stamp, cells))
     if 2 * sum(map(bool, stamps)) > len(stamps):
-        is_whole_days = all(one[1] and not one[0] % DAY_S for one in stamps if one)
+        is_whole_days = all(stamp[1] and not stamp[0] % DAY_S for stamp in stamps if stamp)
         return Shape.DATE if is_whole_days else Shape.MOMENT
     if _is_counted(column) and "date" not in column.words:
         return None if time_words == {"day"} else Shape.NUMBER
@@ -221,7 +235,7 @@ def _shape(column: Column, is_flagged: bool) -> Shape | None:
 
 
 def _edge(*columns: Column) -> bool | None:
-    said = {word for one in columns for word in one.words}
+    said = {word for column in columns for word in column.words}
     return None if bool(said & STARTS) == bool(said & ENDS) else bool(said & ENDS)
 
 
@@ -235,7 +249,7 @@ def _is_dated(column: Column) -> bool:
 
 
 def _may_be_offsets(column: Column) -> bool:
-    return _is_dated(column) and all(re.search(r"\d-0[4-8]:00$", one) for one in column.distinct)
+    return _is_dated(column) and all(re.search(r"\d-0[4-8]:00$", cell) for cell in column.distinct)
 
 
 def _split(header: Header) -> list[tuple[Column, ...]]:
@@ -256,26 +270,26 @@ def _day_for(
 
 
 def _flagged(moments: list[Moment], columns: list[Column], flag: str) -> Moment:
-    fitting = [one for one in moments if set(columns) <= set(one.columns)]
+    fitting = [moment for moment in moments if set(columns) <= set(moment.columns)]
     if not fitting:
-        titles = listed([one.title for one in columns])
+        titles = listed([column.title for column in columns])
         raise FileError(f"{flag} names {titles}, which has no date; give --date-column too")
-    return min(fitting, key=lambda one: len(one.columns))
+    return min(fitting, key=lambda moment: len(moment.columns))
 
 
 def _likeliest(moments: list[Moment]) -> list[Moment]:
     """Drop dates that serve a time, numbers beside times, and what is the same in every row."""
 
     def those(*tests: list[bool]) -> list[Moment]:
-        kept = (one for one, *passes in zip(moments, *tests, strict=True) if all(passes))
+        kept = (moment for moment, *passes in zip(moments, *tests, strict=True) if all(passes))
         return list(kept) or moments
 
-    words = [{word for column in one.columns for word in column.words} for one in moments]
+    words = [{word for column in moment.columns for word in column.words} for moment in moments]
     moments = those([bool(said & (TIME_NOUNS | STARTS | ENDS)) for said in words])
-    moments = those([bool(one.time) for one in moments])
-    variety = [len(set(one.sample)) for one in moments]
+    moments = those([bool(moment.time) for moment in moments])
+    variety = [len(set(moment.sample)) for moment in moments]
     moments = those([2 * count > max(variety) for count in variety])
-    return those([not one.is_counted for one in moments])
+    return those([not moment.is_counted for moment in moments])
 
 
 def _are_edges(first: Moment, last: Moment) -> bool:
@@ -283,21 +297,21 @@ def _are_edges(first: Moment, last: Moment) -> bool:
     starts, ends = first.clock_sample(), last.clock_sample()
     if len(starts) < 2 or None in starts + ends or first.is_universal != last.is_universal:
         return False
-    is_zoned = any(zone_in(one.title) for one in first.columns + last.columns)
+    is_zoned = any(zone_in(column.title) for column in first.columns + last.columns)
     lengths_s = {
         ((end or 0) - (start or 0)) % DAY_S for start, end in zip(starts, ends, strict=True)
     }
-    steps_s = {((one or 0) - (starts[0] or 0)) % DAY_S for one in starts}
+    steps_s = {((start or 0) - (starts[0] or 0)) % DAY_S for start in starts}
     steps_s = {min(step_s, DAY_S - step_s) for step_s in steps_s} - {0}
     return not is_zoned and lengths_s == {min(steps_s, default=0)} <= set(LENGTHS_S)
 
 
 def _one_of(moments: Sequence[Moment]) -> Moment:
-    best = sorted([one for one in moments if one.is_universal] or moments, key=_size)
-    if any(one.clock_sample() != best[0].clock_sample() for one in best[1:]) or (
+    best = sorted([moment for moment in moments if moment.is_universal] or moments, key=_size)
+    if any(moment.clock_sample() != best[0].clock_sample() for moment in best[1:]) or (
         len(best) > 1 and not best[0].time and best[0].sample != best[1].sample
     ):
-        titles = listed([one.columns[-1].title for one in best])
+        titles = listed([moment.columns[-1].title for moment in best])
         flag = "--end-column" if best[0].is_end else "--time-column"
         raise FileError(f"columns {titles} give different times; name one with {flag}")
     return best[0]

@@ -38,10 +38,12 @@ def slot_titles(header: Header) -> dict[int, re.Match[str]]:
     if len(header.titles) < _FEWEST_COLUMNS:
         return {}
     titles = (" ".join(lowered(title[:100]).split()) for title in header.titles)
-    found = {index: one for index, title in enumerate(titles) if (one := _TITLE.fullmatch(title))}
-    wordings = [one["before"].strip(" _") for one in found.values()]
+    found = {
+        index: match for index, title in enumerate(titles) if (match := _TITLE.fullmatch(title))
+    }
+    wordings = [match["before"].strip(" _") for match in found.values()]
     usual = max(dict.fromkeys(wordings), key=wordings.count, default="")
-    alike = {index: one for index, one in found.items() if one["before"].strip(" _") == usual}
+    alike = {index: match for index, match in found.items() if match["before"].strip(" _") == usual}
     return alike if len(alike) >= _FEWEST_COLUMNS else {}
 
 

@@ -78,7 +78,9 @@ class Stated:
         lapsed = {"day"} | ({"meters", "place"} if self.accounts else set())
         if any(self.whose) or not self.words <= earlier.words:
             lapsed.add("kind")
-        unsaid = (one.name for one in fields(self) if getattr(self, one.name) in (None, "", ()))
+        unsaid = (
+            field.name for field in fields(self) if getattr(self, field.name) in (None, "", ())
+        )
         kept = {name: getattr(earlier, name) for name in unsaid if name not in lapsed}
         return replace(self, **kept, words=self.words | earlier.words)
 
@@ -99,7 +101,12 @@ def stated_in(lines: list[list[str]]) -> Stated:
     zones = said["zone"] + [text for text in texts if _ABOUT_TIMES.search(text) and zone_in(text)]
     edges = {edge.lower() for text in texts for edge in _EDGE.findall(text)}
     units = set(map(_unit_stated, texts))
-    days = {one for text in texts for one in _DATE.findall(text) if shape_of(one) == Shape.DATE}
+    days = {
+        written
+        for text in texts
+        for written in _DATE.findall(text)
+        if shape_of(written) == Shape.DATE
+    }
     return Stated(
         accounts=tuple(said["account"]),
         meters=tuple(_meters(rows) or said["meter"][:1]),

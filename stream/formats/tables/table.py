@@ -39,8 +39,8 @@ class Table:
 
     def assign(self, role: str, *columns: Column, option: str = "") -> None:
         """Keep, for `inspect`, what columns of the first header were taken for."""
-        if columns and all(one in self.header.columns for one in columns):
-            self.findings.roles |= {one.index: role for one in columns}
+        if columns and all(column in self.header.columns for column in columns):
+            self.findings.roles |= {column.index: role for column in columns}
             if option:
                 self.findings.choices[option] = self.header.naming(*columns)
 

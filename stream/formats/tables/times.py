@@ -56,7 +56,7 @@ class Times:
         self.main, self.end = found
         self._length = length_column(header, options)
         self._zones = next(filter(_holds_zones, header.columns), None)
-        self._repeats = next((one for one in header.columns if _flags_repeats(one)), None)
+        self._repeats = next((column for column in header.columns if _flags_repeats(column)), None)
         self.titled_zone = self._own_zone()
         self.zone = options.timezone or self.titled_zone or NEW_YORK
         self._count_s = self._length_counted() if self.main.is_counted else 0
@@ -65,7 +65,9 @@ class Times:
         self._saw_end_of_day = False
         self.columns = {*self.main.columns, *(self.end.columns if self.end else ())}
         self.columns |= set(filter(None, (self._length, self._zones, self._repeats)))
-        self.key: Callable[[list[str]], object] = itemgetter(*(one.index for one in self.columns))
+        self.key: Callable[[list[str]], object] = itemgetter(
+            *(column.index for column in self.columns)
+        )
         self.known: dict[object, When] = {}
         """By `key`, for those who read many rows."""
         self._assign()
@@ -136,7 +138,7 @@ class Times:
             assign(role, *filter(None, [column]))
 
     def _own_zone(self) -> tzinfo | None:
-        titled = zone_in(" ".join(one.title for one in self.main.columns))
+        titled = zone_in(" ".join(column.title for column in self.main.columns))
         said = self._stated.zone
         if self._zones and len(self._zones.distinct) == 1:
             with_seasons = zone_in(self._zones.distinct[0])
@@ -152,7 +154,7 @@ class Times:
         """Of the intervals that the time column numbers. 0 if its numbers are times, as 1330."""
         column = self.main.time[0]
         found = (HOUR_NUMBER.fullmatch(unmarked(cell)[0]) for cell in column.distinct)
-        numbers = {int(one[1]) for one in found if one}
+        numbers = {int(match[1]) for match in found if match}
         is_clock = any(re.fullmatch(r"\d{4}", cell) for cell in column.distinct)
         is_clock |= max(numbers, default=0) > 25 and not any(number % 5 for number in numbers)
         if is_clock or self.end or len(self.main.time) > 1:
@@ -185,7 +187,7 @@ class Times:
 
     def _at(self, moment: Moment, cells: list[str], day_s: int | None = None) -> tuple[int, int]:
         stamp = self._table.stamps.stamp
-        day = _day_text([cells[one.index] for one in moment.day])
+        day = _day_text([cells[column.index] for column in moment.day])
         if not moment.time:
             return stamp(day)
         text = cells[moment.time[0].index]

@@ -34,7 +34,9 @@ def parquet_rows(source: Source) -> Iterator[Row]:
 
 def _check_size(metadata: Any, size_bytes: int) -> None:
     groups = map(metadata.row_group, range(metadata.num_row_groups))
-    unpacked_bytes = sum(one.total_byte_size + one.num_rows * one.num_columns for one in groups)
+    unpacked_bytes = sum(
+        group.total_byte_size + group.num_rows * group.num_columns for group in groups
+    )
     allowed_bytes = max(FREE_EXPANSION_BYTES, MAX_EXPANSION * size_bytes)
     if unpacked_bytes > allowed_bytes:
         raise FileError(

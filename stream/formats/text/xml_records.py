@@ -31,7 +31,11 @@ class _Place:
         self.record, self.path = record, path
         self.is_record = bool(record) and not path
         self.wanted = path in paths
-        self.attributes = [one for one in paths if "@" in one and one.startswith(f"{path}@")]
+        self.attributes = [
+            wanted_path
+            for wanted_path in paths
+            if "@" in wanted_path and wanted_path.startswith(f"{path}@")
+        ]
         self.children: dict[str, _Place] = {}
 
 
@@ -51,7 +55,7 @@ def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[Re
     def child(parent: _Place, tag: str) -> _Place:
         name = tag.rpartition(":")[2]
         path = f"{parent.path}/{name}".lstrip("/")
-        if any(one.startswith(path) for one in wanted.get(parent.record, ())):
+        if any(wanted_path.startswith(path) for wanted_path in wanted.get(parent.record, ())):
             place = _Place(parent.record, path, wanted)
         else:
             place = _Place(name, "", wanted) if name in wanted else nowhere

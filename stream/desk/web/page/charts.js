@@ -15,7 +15,7 @@ let library, redraw;
 export function chart(id, description, spec) {
   specs.set(id, spec);
   return h("figure",
-    h("figcaption.legend", spec.series.map((one) => h(`span.key.${one.shape}`, { style: `--key: var(--${one.color})` }, one.name))),
+    h("figcaption.legend", spec.series.map(({ shape, color, name }) => h(`span.key.${shape}`, { style: `--key: var(--${color})` }, name))),
     h(`div.chart.${spec.size ?? ""}`, { "data-chart": id, role: "img", "aria-label": description }));
 }
 
@@ -59,7 +59,7 @@ function plotlyFigure({ labels, ticks, series, units }, element) {
   const every = Math.ceil(ticks.length / Math.max(2, Math.floor((element.clientWidth - 90) / 72)));
   const shown = ticks.filter((_, index) => index % every === 0);
   const axis = (side) => ({
-    ...scale(series.filter((one) => (one.axis ?? 0) === side).flatMap((one) => one.values)),
+    ...scale(series.filter((plotted) => (plotted.axis ?? 0) === side).flatMap((plotted) => plotted.values)),
     title: { text: units[side], standoff: 10 },
     tickformat: ",~f",
     fixedrange: true,
@@ -71,7 +71,7 @@ function plotlyFigure({ labels, ticks, series, units }, element) {
     gridcolor: color("grid"),
   });
   return {
-    data: series.map((one) => trace(one, labels, color)),
+    data: series.map((plotted) => trace(plotted, labels, color)),
     layout: {
       width: element.clientWidth,
       height: element.clientHeight,

@@ -22,7 +22,7 @@ export async function load({ id = "", period }) {
 const billLink = (of, ...text) => h("a", { href: link("bill", { id: of.account, period: of.period_start }) }, text);
 
 function render(accrual, accruals, charges, hours) {
-  const periods = accruals.toReversed().map((one) => [one.period_start, `${f.period(one)} · ${name(one.status)}`]);
+  const periods = accruals.toReversed().map((period) => [period.period_start, `${f.period(period)} · ${name(period.status)}`]);
   const terms = [accrual.rate ? `${rateName(accrual.rate)} rate` : "Terms unknown", accrual.service_class, accrual.zone, accrual.nypa && name(accrual.nypa.program)];
   return [
     crumbs(["Accounts", link("accounts")]),

@@ -89,7 +89,7 @@ const KINDS = {
 
 export async function load(params) {
   const counts = await get(apiUrl("attention"));
-  const kind = CONCERNS.has(params.kind) ? params.kind : ([...CONCERNS.keys()].find((one) => counts[one]) ?? "held");
+  const kind = CONCERNS.has(params.kind) ? params.kind : ([...CONCERNS.keys()].find((concern) => counts[concern]) ?? "held");
   const page = await get(apiUrl(`attention/${kind}`, { page: params.page }));
   return { title: "Needs attention", render: () => render(counts, page) };
 }

@@ -79,14 +79,14 @@ const linesCard = (record, formulas, calculations) =>
 const revisionsCard = (record, revisions) =>
   card({ title: "Revisions" },
     table("Revisions", [
-      { label: "Revision", kind: "wrap", cell: (one) => [h("a", { href: here({ revision: one.revision }) }, `Revision ${one.revision}`), h("div.muted", reason(one.reason))] },
-      { label: "Total", kind: "num", cell: (one) => f.usd(one.total) },
-    ], revisions.toReversed(), { isCurrent: (one) => one.revision === record.revision }));
+      { label: "Revision", kind: "wrap", cell: (revision) => [h("a", { href: here({ revision: revision.revision }) }, `Revision ${revision.revision}`), h("div.muted", reason(revision.reason))] },
+      { label: "Total", kind: "num", cell: (revision) => f.usd(revision.total) },
+    ], revisions.toReversed(), { isCurrent: (revision) => revision.revision === record.revision }));
 
 const nypaCard = ({ program, allocations, ...figures }) =>
   card({ title: "NYPA split", note: name(program) },
     facts(Object.entries(figures).map(([field, value]) => [fieldName(/^(kwh|demand_kw)$/.test(field) ? `nypa_${field}` : field), f.exact(value)])),
-    allocations?.length > 1 && h("p.foot", `In force: ${allocations.map((one) => `${f.exact(one.kw)} kW for ${f.exact(one.hours)} h`).join(", then ")}.`));
+    allocations?.length > 1 && h("p.foot", `In force: ${allocations.map((allocation) => `${f.exact(allocation.kw)} kW for ${f.exact(allocation.hours)} h`).join(", then ")}.`));
 
 function hoursCard(record, { days, hours }, superseded) {
   if (!days.length || record.reason === "void") return card({ title: "Hours" }, empty("No hours", "This bill has no interval readings."));

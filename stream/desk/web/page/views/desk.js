@@ -13,7 +13,7 @@ const SHARES = { nypa: "NYPA", market: "Market", retail: "Other suppliers", unas
 
 export async function load(params) {
   const desk = await get(apiUrl("desk", { month: params.month }));
-  const zone = (desk.zones.find((one) => one.zone === params.zone) ?? desk.zones[0])?.zone;
+  const zone = (desk.zones.find((total) => total.zone === params.zone) ?? desk.zones[0])?.zone;
   const hourly = zone ? await get(apiUrl("load", { month: desk.month, zone })) : null;
   return { title: "Desk", render: () => render(desk, hourly, params) };
 }
@@ -69,12 +69,12 @@ function loadCard(desk, { zone, hours, dearest }, params) {
   const range = ranges.some(([value]) => value === params.show) ? params.show : "";
   const wanted = days.includes(range) ? [range] : days.slice(-Number(range));
   const shown = hours.filter((hour) => wanted.includes(hour.start.slice(0, 10)));
-  const unpriced = desk.zones.find((one) => one.zone === zone).unpriced_hours;
+  const unpriced = desk.zones.find((total) => total.zone === zone).unpriced_hours;
   return card({
     title: "Load and day-ahead price", span: 8,
     note: ["Hour beginning, New York time", unpriced > 0 && h("span.warn-text", ` · ${f.count(unpriced, "hour")} with no price`)],
     tools: [
-      select("Zone", "zone", zone, desk.zones.map((one) => [one.zone, one.zone])),
+      select("Zone", "zone", zone, desk.zones.map((total) => [total.zone, total.zone])),
       select("Days shown", "show", range, ranges),
       csvLink(apiUrl("load.csv", { month: desk.month, zone }), "Hourly load and price"),
     ],

@@ -62,7 +62,7 @@ const stake = (totals) =>
   });
 
 function summerCard({ year, outlooks, day_peaks: peaks }) {
-  const actual = new Map(peaks.map((one) => [one.start.slice(0, 10), one.mw]));
+  const actual = new Map(peaks.map((peak) => [peak.start.slice(0, 10), peak.mw]));
   const spec = daily({ period_start: `${year}-07-01`, period_end: `${year}-09-01`, days: outlooks }, ["MW"], [
     { name: "Day's peak load (MW)", shape: "bar", color: "load", places: 0, value: (day) => actual.get(day.day) },
     { name: "Alerts from", shape: "dash", color: "price", places: 0, value: (day) => day.threshold_mw },
@@ -74,16 +74,16 @@ function summerCard({ year, outlooks, day_peaks: peaks }) {
 }
 
 function alertsCard({ outlooks, day_peaks: peaks, leading: top }) {
-  const actual = new Map(peaks.map((one) => [one.start.slice(0, 10), one.mw]));
-  const alerts = outlooks.filter((one) => one.alert).toReversed();
+  const actual = new Map(peaks.map((peak) => [peak.start.slice(0, 10), peak.mw]));
+  const alerts = outlooks.filter((outlook) => outlook.alert).toReversed();
   return card({ title: "Alerts", note: f.count(alerts.length, "day"), span: 4 },
     alerts.length
       ? table("Alerts", [
-        { label: "Day", cell: (one) => f.shortDay(one.day) },
+        { label: "Day", cell: (outlook) => f.shortDay(outlook.day) },
         { label: "Hours", cell: hours },
-        { label: "Forecast", kind: "num", cell: (one) => f.number(one.forecast_mw) },
-        { label: "Actual", kind: "num", cell: (one) => f.number(actual.get(one.day)) },
-      ], alerts, { isCurrent: (one) => top?.start.startsWith(one.day) })
+        { label: "Forecast", kind: "num", cell: (outlook) => f.number(outlook.forecast_mw) },
+        { label: "Actual", kind: "num", cell: (outlook) => f.number(actual.get(outlook.day)) },
+      ], alerts, { isCurrent: (outlook) => top?.start.startsWith(outlook.day) })
       : empty("No alerts", "No forecast has come near the peak."),
     alerts.length > 0 && h("p.foot", "In MW. An alert for a day after tomorrow may still change."));
 }
@@ -91,7 +91,7 @@ function alertsCard({ outlooks, day_peaks: peaks, leading: top }) {
 function accountsCard(tags) {
   const { year, totals, prices } = tags;
   const nextTag = (row) => (row.next_tag_kw ? f.number(row.next_tag_kw, 1) : h("span.muted", row.rate === "profile" ? "By class" : row.is_estimated ? "Not metered" : f.UNKNOWN));
-  const latest = prices.map((one) => `${one.locality} ${f.usd(one.monthly_price)} (${f.shortMonth(one.month)})`).join(", ");
+  const latest = prices.map((price) => `${price.locality} ${f.usd(price.monthly_price)} (${f.shortMonth(price.month)})`).join(", ");
   return card({
     title: `Accounts in the ${tags.is_published ? "published" : "leading"} hour`,
     note: `${f.hour(tags.hour)}. ${f.number(totals.with_load)} of ${f.count(tags.count, "account")} then in service have readings for all of it`,
