@@ -28,7 +28,7 @@ def free_port(preferred: int = 0) -> int:
 
 
 class Children:
-    """They stay in our process group, so whatever ends the group ends them too."""
+    """The demo's processes. They stay in our process group, so whatever ends it ends them too."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

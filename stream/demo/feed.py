@@ -4,8 +4,8 @@ import random
 from collections.abc import Iterator
 
 from stream.demo import shapes
-from stream.demo.portfolio import UNPRICED_ZONE, Fields, Meter, Portfolio
-from stream.demo.summer import PEAK_HOUR, Summer
+from stream.demo.portfolio import UNPRICED_ZONE, DemoBook, Fields, Meter
+from stream.demo.summer import PEAK_HOUR, DemoSummer
 from stream.model import calendar
 from stream.model.calendar import day_of, day_start, day_text, minute_text
 
@@ -19,9 +19,9 @@ HOME_ADDERS = WIRE_ADDERS | {"ufe": 0.0002, "hedge": -0.001, "supply_adjustment"
 class Feed:
     """Remembers how far each meter and the market have reported."""
 
-    def __init__(self, seed: int, book: Portfolio) -> None:
+    def __init__(self, seed: int, book: DemoBook) -> None:
         self._seed, self._book = seed, book
-        dates, self._summer = book.dates, Summer(seed, book.dates)
+        dates, self._summer = book.dates, DemoSummer(seed, book.dates)
         self._read_until = {
             meter: day_start(meter.first_day or dates.first_day) for meter in book.meters
         }

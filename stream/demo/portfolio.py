@@ -92,7 +92,7 @@ class Meter:
 
 
 @dataclass
-class Portfolio:
+class DemoBook:
     dates: Dates
     accounts: list[Fields] = field(default_factory=list)
     rates: list[Fields] = field(default_factory=list)
@@ -119,8 +119,8 @@ class Portfolio:
         return {str(year): round(kw) for year in self.dates.capability_years}
 
 
-def made_up(seed: int, dates: Dates) -> Portfolio:
-    book = Portfolio(dates)
+def made_up(seed: int, dates: Dates) -> DemoBook:
+    book = DemoBook(dates)
     used = (entry for entry in entries() if entry.name in ("block-and-index", "fixed"))
     book.rates += (rate_event(entry.text) for entry in used)
     _add_tariffs(book)
@@ -141,7 +141,7 @@ def made_up(seed: int, dates: Dates) -> Portfolio:
     return book
 
 
-def _add_tariffs(book: Portfolio) -> None:
+def _add_tariffs(book: DemoBook) -> None:
     late_peak = Twist(book.dates.peak_minute, book.dates.peak_minute + 180, 1.6)
     book.add(Meter(STAR, WORKS, 1000, 15, twists=(late_peak,)), nypa=book.nypa(STAR_ALLOCATION_KW))
     book.add(Meter("GLASSWORKS", STEADY, 1400, 15), nypa=book.nypa(500, "power_for_jobs"))
@@ -160,7 +160,7 @@ def _add_tariffs(book: Portfolio) -> None:
     book.meters.append(Meter("M-102", STEADY, 210, 15, "meter"))
 
 
-def _add_trouble(book: Portfolio) -> None:
+def _add_trouble(book: DemoBook) -> None:
     dates = book.dates
     morning = day_start(dates.first_day + 9) + 8 * 60
     yesterday = day_start(dates.today - 1) + 3 * 60

@@ -53,7 +53,7 @@ def forward_usd_per_mwh(day: int) -> list[float]:
 
 
 def _weather(seed: int, day: int) -> float:
-    """From 0, mild, to 1, harsh. It lifts load and price together."""
+    """A day's weather, from 0, mild, to 1, harsh. It lifts load and price together."""
     return random.Random(f"{seed}/weather/{day}").random()
 
 

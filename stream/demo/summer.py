@@ -10,8 +10,8 @@ from stream.model.calendar import day_start, day_text, minute_text, tag_days
 PEAK_HOUR = 17
 
 
-class Summer:
-    """It peaks in early August, or until then on the day before today."""
+class DemoSummer:
+    """A made-up summer, which peaks in early August, or until then on the day before today."""
 
     def __init__(self, seed: int, dates: Dates) -> None:
         self._seed, self._days = seed, tag_days(dates.summer)

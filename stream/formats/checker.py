@@ -9,7 +9,7 @@ from itertools import combinations
 
 import orjson
 
-from stream.formats.json_events import Batch
+from stream.formats.json_events import EventBatch
 from stream.model import calendar
 from stream.model.decode import decode_event
 from stream.model.doubts import doubts, shared_meter
@@ -28,14 +28,14 @@ def replace_text() -> str:
 
 
 class Checker:
-    """For one command or request. With `replace`, every event gets the present time as that."""
+    """Checks one command's or request's events. `replace` stamps each with the present time."""
 
     def __init__(self, reject: Report, note: Report, *, replace: bool = False) -> None:
         self._reject, self._note = reject, note
         self._replace = replace_text() if replace else None
         self._metered_terms: dict[str, dict[int | None, tuple[Account, str]]] = {}
 
-    def check(self, batch: Batch) -> list[tuple[Event, bytes]]:
+    def check(self, batch: EventBatch) -> list[tuple[Event, bytes]]:
         """The events to send. One with some bad values is among them, and is reported too."""
         valid, newest_minute = [], time.time() / 60 + MAX_FUTURE_HOURS * 60
         for origin, sent in batch:

@@ -10,12 +10,12 @@ from stream.formats.findings import Events, FileError, Findings
 from stream.formats.layouts import find_layout
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.parts import Part, Stage, UnknownFormat
+from stream.formats.parts import FilePart, Stage, UnknownFormat
 from stream.formats.sources import Source
 from stream.formats.standards.cim import read_cim
 from stream.formats.standards.cmep import cmep_delimiter, read_cmep
 from stream.formats.standards.green_button import read_green_button
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text import workbook
 from stream.formats.text.delimited import Row, delimited_rows
 from stream.formats.text.encoding import head_bytes
@@ -31,7 +31,9 @@ _OTHER_FORMATS = {
 }
 
 
-def data_parts(source: Source, head: str, options: ReadOptions, findings: Findings) -> list[Part]:
+def data_parts(
+    source: Source, head: str, options: ReadOptions, findings: Findings
+) -> list[FilePart]:
     """`head` is the start of the file, as text."""
     magic = head_bytes(source)[:4]
     if magic == b"PK\x03\x04":
@@ -42,10 +44,10 @@ def data_parts(source: Source, head: str, options: ReadOptions, findings: Findin
         raise UnknownFormat(_OTHER_FORMATS[magic])
     if head.lstrip().startswith("<"):
         read, name = _xml_reader(head)
-        return [Part(source.name, source, Stage.READINGS, partial(read, source), name)]
+        return [FilePart(source.name, source, Stage.READINGS, partial(read, source), name)]
     if delimiter := cmep_delimiter(head):
         read = partial(read_cmep, delimiter=delimiter)
-        return [Part(source.name, source, Stage.READINGS, partial(read, source), "CMEP")]
+        return [FilePart(source.name, source, Stage.READINGS, partial(read, source), "CMEP")]
     return [_delimited(source, head, options)]
 
 
@@ -62,7 +64,7 @@ def _xml_reader(head: str) -> tuple[Callable[[Source, ReadOptions, Findings, Mem
     raise UnknownFormat("the markup is neither a Green Button feed nor IEC 61968-9 MeterReadings")
 
 
-def _delimited(source: Source, head: str, options: ReadOptions) -> Part:
+def _delimited(source: Source, head: str, options: ReadOptions) -> FilePart:
     if len(_BINARY.findall(head)) > max(10, len(head) // 50):
         raise UnknownFormat("this is binary data, or text that needs --encoding")
     if _NEM12.search(head):
@@ -88,7 +90,7 @@ def _doubtful_marks(delimiter: str, head: str) -> str:
     return ",." if delimiter == ";" and not _DECIMAL_POINT.search(head) else ","
 
 
-def _sheets(source: Source, options: ReadOptions, findings: Findings) -> list[Part]:
+def _sheets(source: Source, options: ReadOptions, findings: Findings) -> list[FilePart]:
     visible, hidden = workbook.sheet_names(source)
     parts, unknown = [], {}
     for sheet in visible:
@@ -113,16 +115,16 @@ def _table(
     container: str,
     *,
     doubtful_marks: str = "",
-) -> Part:
+) -> FilePart:
     def opened() -> closing[Generator[Row, None, None]]:
         return closing(cast(Generator[Row, None, None], rows()))
 
     def read(given: ReadOptions, findings: Findings, memory: Memory) -> Events:
         with opened() as all_rows:
             found, body = find_layout(all_rows, given, name, source.holds_bills)
-            table = Table(found.header, body, rows, given, findings, memory, doubtful_marks)
+            table = FileTable(found.header, body, rows, given, findings, memory, doubtful_marks)
             yield from found.layout.read(table)
 
     with opened() as first_rows:
         layout = find_layout(first_rows, options, name, source.holds_bills)[0].layout
-    return Part(name, source, layout.stage, read, f"{container} of {layout.name}")
+    return FilePart(name, source, layout.stage, read, f"{container} of {layout.name}")

@@ -13,7 +13,7 @@ from stream.formats.sources import CHUNK_BYTES, Source
 from stream.formats.text.encoding import encoding_of, head_bytes, open_text
 from stream.model.limits import MAX_MESSAGE_BYTES
 
-Batch = list[tuple[str, bytes]]
+EventBatch = list[tuple[str, bytes]]
 
 _BETWEEN_EVENTS = re.compile(r"[\s,\[\]]*")
 _LINE_BREAK = re.compile(r"\s*\n\s*")
@@ -36,7 +36,7 @@ def is_lines(head: str) -> bool:
     )
 
 
-def read_lines(source: Source, options: ReadOptions, findings: Findings) -> Iterator[Batch]:
+def read_lines(source: Source, options: ReadOptions, findings: Findings) -> Iterator[EventBatch]:
     prefix, count = f"{source.name}:", 0
     for lines in _whole_lines(source, options):
         if lines is None:

@@ -19,16 +19,16 @@ from stream.formats.tables.header import (
     MAX_COLUMNS,
     MAX_ROWS_ABOVE,
     SAMPLE_ROWS,
-    Header,
+    TableHeader,
     header_at,
     holds_data,
     sample_of,
 )
 from stream.formats.tables.moments import has_time, time_columns
 from stream.formats.tables.slots import slot_titles
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.delimited import Row
-from stream.formats.text.shapes import Shape, shape_of
+from stream.formats.text.shapes import CellShape, shape_of
 from stream.formats.text.vocabulary import ENDS, STARTS, TIME_NOUNS, title_words
 
 _MOST_UNTITLED_COLUMNS = 20
@@ -36,20 +36,20 @@ _ROWS_OF_A_SUMMARY = 2
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableKind:
     name: str
-    fits: Callable[[Header, ReadOptions], bool]
-    read: Callable[[Table], Events]
+    fits: Callable[[TableHeader, ReadOptions], bool]
+    read: Callable[[FileTable], Events]
     stage: Stage = Stage.MARKET
 
 
 def _titled(
     name: str,
-    fits: Callable[[Header], bool],
-    read: Callable[[Table], Events],
+    fits: Callable[[TableHeader], bool],
+    read: Callable[[FileTable], Events],
     stage: Stage = Stage.MARKET,
-) -> Layout:
-    return Layout(name, lambda header, _: fits(header), read, stage)
+) -> TableKind:
+    return TableKind(name, lambda header, _: fits(header), read, stage)
 
 
 # Their titles alone tell these.
@@ -62,30 +62,30 @@ _BY_TITLES = (
     _titled("class profiles", market.is_profiles, market.read_profiles),
     _titled("forward quotes", market.is_forward_quotes, market.read_forward_quotes),
     _titled("system peaks", market.is_system_peaks, market.read_system_peaks),
-    Layout("NYISO's load forecast", system_load.is_forecast, system_load.read_forecast),
-    Layout("NYISO's actual load", system_load.is_actual_load, system_load.read_actual_load),
+    TableKind("NYISO's load forecast", system_load.is_forecast, system_load.read_forecast),
+    TableKind("NYISO's actual load", system_load.is_actual_load, system_load.read_actual_load),
     _titled("series", contracts.is_series, contracts.read_series),
 )
 _BILLS = _titled("bills", contracts.is_bills, contracts.read_bills)
 _BY_ROWS = (
-    Layout("hourly prices", is_price_table, read_prices),
-    Layout("intervals, a day a row", is_day_table, read_day_rows, Stage.READINGS),
+    TableKind("hourly prices", is_price_table, read_prices),
+    TableKind("intervals, a day a row", is_day_table, read_day_rows, Stage.READINGS),
     _titled("billing periods", is_usage_table, read_usage, Stage.READINGS),
-    Layout("intervals, one a row", is_interval_table, read_interval_rows, Stage.READINGS),
+    TableKind("intervals, one a row", is_interval_table, read_interval_rows, Stage.READINGS),
 )
 
 
 @dataclass(frozen=True)
-class Found:
-    layout: Layout
-    header: Header
+class FoundTable:
+    layout: TableKind
+    header: TableHeader
     first: int
     """The index of the first row below the header."""
 
 
 def find_layout(
     rows: Iterator[Row], options: ReadOptions, file: str, holds_bills: bool = False
-) -> tuple[Found, Iterator[Row]]:
+) -> tuple[FoundTable, Iterator[Row]]:
     """The table in these rows, and its body. Raises UnknownFormat, saying why there is none."""
     top = list(islice(rows, MAX_ROWS_ABOVE + SAMPLE_ROWS))
     chosen, unfit = None, []
@@ -98,8 +98,8 @@ def find_layout(
             unfit.append(header)
             if chosen and _is_about(chosen, header, first, top) and has_time(header, options):
                 chosen, unfit = None, [header]
-        elif chosen is None or _is_preamble(chosen, Found(layout, header, first), top):
-            chosen = Found(layout, header, first)
+        elif chosen is None or _is_preamble(chosen, FoundTable(layout, header, first), top):
+            chosen = FoundTable(layout, header, first)
         else:
             break
     if chosen is None and holds_bills and unfit:
@@ -111,8 +111,8 @@ def find_layout(
     return chosen, chain(top[chosen.first :], rows)
 
 
-def _headers(top: list[Row], file: str) -> Iterator[tuple[Header, int]]:
-    """Each row that could be one. With none above the first row of data, columns have numbers."""
+def _headers(top: list[Row], file: str) -> Iterator[tuple[TableHeader, int]]:
+    """Each row that could be a header. With none above the data, columns have numbers."""
     first_free = 0
     for index, (_, cells) in enumerate(top[:MAX_ROWS_ABOVE]):
         if index < first_free:
@@ -125,7 +125,7 @@ def _headers(top: list[Row], file: str) -> Iterator[tuple[Header, int]]:
             above = [row for _, row in top[:index]]
             if all(_filled(row) < 2 for row in above):
                 titles = [f"column {number}" for number in range(1, len(cells) + 1)]
-                yield Header(titles, sample_of(top[index:], titles), above, file), index
+                yield TableHeader(titles, sample_of(top[index:], titles), above, file), index
 
 
 def _filled(cells: list[str]) -> int:
@@ -135,13 +135,13 @@ def _filled(cells: list[str]) -> int:
 def _is_data(cells: list[str]) -> bool:
     """Titles may be numbers, such as meters', but then one of them speaks of time."""
     shapes = [shape_of(cell) for cell in cells if cell]
-    if {Shape.MOMENT, Shape.DATE, Shape.RANGE} & set(shapes):
+    if {CellShape.MOMENT, CellShape.DATE, CellShape.RANGE} & set(shapes):
         return True
     has_time_title = any(set(title_words(cell)) & (TIME_NOUNS | STARTS | ENDS) for cell in cells)
-    return not has_time_title and 2 * shapes.count(Shape.TEXT) <= len(shapes)
+    return not has_time_title and 2 * shapes.count(CellShape.TEXT) <= len(shapes)
 
 
-def _is_over_rows(top: list[Row], header: Header, first: int) -> bool:
+def _is_over_rows(top: list[Row], header: TableHeader, first: int) -> bool:
     """A line of a preamble has more words below it, or rows of another width."""
     below = [cells for _, cells in top[first : first + 5] if _filled(cells) > 1]
     if not below:
@@ -153,7 +153,7 @@ def _is_over_rows(top: list[Row], header: Header, first: int) -> bool:
     return any(fitting) and (holds_data(below[0]) or _filled(below[0]) == filled)
 
 
-def _is_preamble(earlier: Found, later: Found, top: list[Row]) -> bool:
+def _is_preamble(earlier: FoundTable, later: FoundTable, top: list[Row]) -> bool:
     """A few details of an export can look like a table, but have the real one below them."""
     rows = _rows_between(earlier, later.first, top)
     if not rows:
@@ -169,28 +169,28 @@ def _is_preamble(earlier: Found, later: Found, top: list[Row]) -> bool:
     return is_short and not is_alike and len(later.header.sample) > _rows_needed(earlier)
 
 
-def _is_about(earlier: Found, header: Header, first: int, top: list[Row]) -> bool:
+def _is_about(earlier: FoundTable, header: TableHeader, first: int, top: list[Row]) -> bool:
     """Whether a table of one row only describes the long one below, which needs a flag."""
     rows = _rows_between(earlier, first, top)
     is_a_table = _is_long(header) and _is_over_rows(top, header, first)
     return earlier.layout.read is read_interval_rows and rows == 1 and is_a_table
 
 
-def _rows_between(earlier: Found, first: int, top: list[Row]) -> int:
-    """Those of a table, down to the header of a later one whose rows begin at `first`."""
+def _rows_between(earlier: FoundTable, first: int, top: list[Row]) -> int:
+    """Count a table's rows, down to the header of a later one whose rows begin at `first`."""
     return sum(_filled(cells) > 1 for _, cells in top[earlier.first : first - 1])
 
 
-def _is_long(header: Header) -> bool:
+def _is_long(header: TableHeader) -> bool:
     return len(header.sample) > MAX_ROWS_ABOVE
 
 
-def _rows_needed(earlier: Found) -> int:
+def _rows_needed(earlier: FoundTable) -> int:
     """Intervals give way only to a longer table, since they may be a first section."""
     return _ROWS_OF_A_SUMMARY if earlier.layout.read is read_interval_rows else 0
 
 
-def _why_not(headers: list[Header], options: ReadOptions) -> UnknownFormat:
+def _why_not(headers: list[TableHeader], options: ReadOptions) -> UnknownFormat:
     if not headers:
         return UnknownFormat(
             "not a known format: JSON events, Green Button, IEC 61968-9, CMEP, CSV, xlsx or Parquet"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from stream.formats.findings import Fields, Findings, quoted
 
 
-class Claim(NamedTuple):
+class MeterClaim(NamedTuple):
     """A span of an account's readings, and the meter and file that supplied it."""
 
     meter: str | None
@@ -18,7 +18,7 @@ class Claim(NamedTuple):
     is_place: bool = False
     """The meter is known only by its service or address."""
 
-    def overlaps(self, other: "Claim") -> bool:
+    def overlaps(self, other: "MeterClaim") -> bool:
         return self.first_s <= other.last_s and other.first_s <= self.last_s
 
 
@@ -33,7 +33,9 @@ class Attachment(NamedTuple):
 
 @dataclass
 class Memory:
-    claims: defaultdict[str, dict[str, Claim]] = field(default_factory=lambda: defaultdict(dict))
+    claims: defaultdict[str, dict[str, MeterClaim]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
     attachments: dict[str, list[Attachment]] = field(default_factory=dict)
     attached_accounts: set[str] = field(default_factory=set)
     unreadable_attachments: str | None = None

@@ -9,7 +9,7 @@ from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
 from stream.formats.sources import Source
 
-Read = Callable[[ReadOptions, Findings, Memory], Iterator[tuple[int, object]]]
+ReadPart = Callable[[ReadOptions, Findings, Memory], Iterator[tuple[int, object]]]
 
 
 class Stage(IntEnum):
@@ -31,11 +31,11 @@ class UnknownFormat(FileError):
 
 
 @dataclass(frozen=True)
-class Part:
+class FilePart:
     """A file or a sheet. JSON Lines have no `read`, since they pass straight through."""
 
     name: str
     source: Source
     stage: Stage
-    read: Read | None = None
+    read: ReadPart | None = None
     format: str = "JSON events"

@@ -12,10 +12,10 @@ import orjson
 
 from stream.formats import json_events, rate_file
 from stream.formats.findings import FileError, Findings, Reread, check_machine
-from stream.formats.json_events import Batch
+from stream.formats.json_events import EventBatch
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.parts import Part, Read, Stage, UnknownFormat
+from stream.formats.parts import FilePart, ReadPart, Stage, UnknownFormat
 from stream.formats.sources import Source, Unpacker
 from stream.formats.text.encoding import encoding_of, head_bytes
 
@@ -31,7 +31,7 @@ def read_batches(
     memory: Memory | None = None,
     on_progress: Callable[[str, float], None] | None = None,
     max_unpacked_bytes: int | None = None,
-) -> Iterator[Batch]:
+) -> Iterator[EventBatch]:
     """Yield lists of (origin, JSON), and `report` what became of each file.
 
     Sources are read in the order given. Within a folder, zip or workbook, accounts and prices
@@ -80,7 +80,7 @@ def _parts(
     options: ReadOptions,
     report: Callable[[Findings], None],
     on_progress: Callable[[str, float], None] | None,
-) -> Iterator[Part]:
+) -> Iterator[FilePart]:
     for source in sources:
         findings = Findings(source.name)
         try:
@@ -97,18 +97,18 @@ def _parts(
             report(findings)
 
 
-def _parts_of(source: Source, options: ReadOptions, findings: Findings) -> list[Part]:
+def _parts_of(source: Source, options: ReadOptions, findings: Findings) -> list[FilePart]:
     if source.fault:
         raise FileError(source.fault)
     raw = head_bytes(source)
     head = raw.decode(encoding_of(raw, options.encoding), "replace")
-    lines = Part(source.name, source, Stage.EVENTS)
+    lines = FilePart(source.name, source, Stage.EVENTS)
     if not head.strip() and source.path.stat().st_size == len(raw):
         raise UnknownFormat("the file is empty")
     if source.holds_bills:
         return _data_parts(source, head, options, findings)
     if rate_file.is_rate(head):
-        rate = Part(source.name, source, Stage.MARKET, format="a rate")
+        rate = FilePart(source.name, source, Stage.MARKET, format="a rate")
         return [replace(rate, read=lambda given, *_: rate_file.read_rate(source, given))]
     if json_events.is_document(head):
         return [replace(lines, read=lambda given, *_: json_events.read_document(source, given))]
@@ -122,7 +122,9 @@ def _parts_of(source: Source, options: ReadOptions, findings: Findings) -> list[
         raise
 
 
-def _data_parts(source: Source, head: str, options: ReadOptions, findings: Findings) -> list[Part]:
+def _data_parts(
+    source: Source, head: str, options: ReadOptions, findings: Findings
+) -> list[FilePart]:
     # Imported here, since loading every other reader would slow each run on JSON alone.
     from stream.formats.detect import data_parts
 
@@ -135,8 +137,8 @@ def _metered(source: Source, on_progress: Callable[[str, float], None]) -> Sourc
 
 
 def _read_part(
-    part: Part, options: ReadOptions, findings: Findings, memory: Memory
-) -> Iterator[Batch]:
+    part: FilePart, options: ReadOptions, findings: Findings, memory: Memory
+) -> Iterator[EventBatch]:
     try:
         if part.read is None:
             yield from json_events.read_lines(part.source, options, findings)
@@ -155,11 +157,11 @@ def _read_part(
 
 
 def _hold(
-    read: Read, options: ReadOptions, findings: Findings, memory: Memory, held: IO[bytes]
+    read: ReadPart, options: ReadOptions, findings: Findings, memory: Memory, held: IO[bytes]
 ) -> list[int]:
     """Write the part's events in batches, and return the size of each."""
     sizes: list[int] = []
-    batch: Batch = []
+    batch: EventBatch = []
     batch_bytes = 0
     try:
         for line, event in read(options, findings, memory):

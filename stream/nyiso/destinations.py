@@ -45,7 +45,7 @@ class Folder:
 
 
 class Topics:
-    """It keeps a copy of what it has sent, to tell a correction from a new value."""
+    """Kafka as a destination. A copy of what was sent tells a correction from a new value."""
 
     def __init__(
         self, connection: Connection, shape: tuple[int | None, int | None], data_dir: Path

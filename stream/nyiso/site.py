@@ -52,7 +52,7 @@ class Site:
         raise failure
 
     def forget(self, path: str) -> None:
-        """So that a copy that proved bad is not taken as current."""
+        """Delete a cached copy that proved bad, so that it is not taken as current."""
         (self._cache / path).unlink(missing_ok=True)
 
     async def _get_once(self, path: str) -> bytes | None:

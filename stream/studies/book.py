@@ -14,7 +14,7 @@ from stream.model.events import Account, Event, Price, RateEdition
 from stream.model.rules import Rules
 
 Record = dict[str, Any]
-Change = Callable[[Record], Record]
+Amendment = Callable[[Record], Record]
 """Takes an event as it was sent, and gives the one to bill."""
 
 
@@ -41,9 +41,9 @@ class Book:
         return replace(self, events=list(kept))
 
     def bill(
-        self, kinds: Any = (), change: Change = dict, beside: Iterable[bytes] = ()
+        self, kinds: Any = (), change: Amendment = dict, beside: Iterable[bytes] = ()
     ) -> ledger.Billing:
-        """With each event of those kinds changed, and with more events `beside` them."""
+        """Bill the book with each event of those kinds changed, and more events `beside` them."""
         changed = (
             change(orjson.loads(sent)) if isinstance(event, kinds) else sent
             for event, sent in self.events
@@ -51,7 +51,7 @@ class Book:
         return ledger.bill(chain(beside, changed), as_of=self.as_of, rules=self.rules)
 
     def in_zones(self, zones: Collection[str]) -> "Book":
-        """Without the prices of other zones, which would only slow each run."""
+        """The book without the prices of other zones, which would only slow each run."""
         kept = (
             pair for pair in self.events if not isinstance(pair[0], Price) or pair[0].zone in zones
         )

@@ -9,13 +9,13 @@ from stream.model.events import HOURLY, RECHARGE_NY, RETAIL, Account
 from stream.model.exact import text
 from stream.studies.book import Book, Record
 
-Period = tuple[str, str, str]
+PeriodKey = tuple[str, str, str]
 """An account, a start and an end."""
 
 
 @dataclass(frozen=True)
 class Option:
-    """None leaves each account as it is."""
+    """Terms to bill the book under. A field that is None leaves each account's own."""
 
     rate: str | None = None
     allocation_kw: str | None = None
@@ -43,7 +43,7 @@ def compare(
 ) -> Comparison:
     """Each difference is from the first option."""
     found, book = Comparison(), book.in_zones({terms.zone for terms in book.terms})
-    bills: list[dict[Period, Record]] = []
+    bills: list[dict[PeriodKey, Record]] = []
     for option in options:
         billing = book.bill(Account, partial(_terms_under, book, option, parameters))
         bills.append({_period(record): record for record in billing.records})
@@ -64,14 +64,14 @@ def compare(
     return found
 
 
-def _period(record: Record) -> Period:
+def _period(record: Record) -> PeriodKey:
     return record["account"], record["period_start"], record["period_end"]
 
 
 def _rows(
     options: list[Option],
-    bills: list[dict[Period, Record]],
-    periods: list[Period],
+    bills: list[dict[PeriodKey, Record]],
+    periods: list[PeriodKey],
     nypa_usd_per_kwh: Fraction | None,
 ) -> Iterator[Record]:
     first = None

@@ -143,7 +143,7 @@ def _as_power_for_jobs(sent: Record) -> Record:
 
 
 def _tags(book: Book, records: list[Record]) -> dict[str, dict[int, str]]:
-    """By account and capability year: those that were billed, and those that are given."""
+    """The tags that were billed or are given, by account and capability year."""
     tags: dict[str, dict[int, str]] = defaultdict(dict)
     for record in records:
         for line in (line for line in record["lines"] if "tag_source" in line["inputs"]):

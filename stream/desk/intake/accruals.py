@@ -5,10 +5,10 @@ from itertools import compress
 from operator import attrgetter, not_
 from typing import Any, NamedTuple
 
-from stream.desk.storage.outputs import Accrual, decode_accrual, parse_day, parse_minute, units
+from stream.desk.storage.outputs import ReadAccrual, decode_accrual, parse_day, parse_minute, units
 from stream.desk.storage.parts import Parts, has_figures
 from stream.desk.storage.store import CONCERN_BITS
-from stream.desk.storage.totals import Changes, added_up, encode
+from stream.desk.storage.totals import TotalChanges, added_up, encode
 from stream.model.calendar import day_start
 from stream.model.events import HOURLY
 from stream.model.output import Message
@@ -34,18 +34,18 @@ SET (period_start, last_start, status, rate, zone, program, kwh, demand_kw, rati
 _NEWEST_MINUTE, _OUTLOOK = 12, 14
 _key = attrgetter("account", "period_start")
 
-AccountRow = tuple[Any, ...]
+AccountValues = tuple[Any, ...]
 
 
 class AccrualChange(NamedTuple):
-    """It starts with its row of the table. An empty body deletes that."""
+    """A change to one period. It starts with the table's row, which an empty body deletes."""
 
     account: str
     period_start: str
     concerns: int
     parts: bytes
     body: bytes
-    account_row: AccountRow | None = None
+    account_row: AccountValues | None = None
     """If this turns out to be the account's last period."""
 
 
@@ -72,7 +72,9 @@ def read_accruals(messages: list[Message]) -> list[AccrualChange]:
     return changes
 
 
-def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals: Changes) -> None:
+def store_accruals(
+    db: sqlite3.Connection, changes: list[AccrualChange], totals: TotalChanges
+) -> None:
     """A statement takes the whole batch. Of two changes to a period, the later stands."""
     if not (by_key := {change[:2]: change for change in changes}):
         return
@@ -84,7 +86,7 @@ def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals:
         "DELETE FROM accruals WHERE account = ? AND period_start = ?",
         [change[:2] for change in changes if not change.body],
     )
-    rows: dict[str, AccountRow | None] = {}
+    rows: dict[str, AccountValues | None] = {}
     old_outlooks: dict[str, bytes | None] = {}
     for change, (concerns, _, last_start, outlook) in zip(changes, stored, strict=True):
         if change.concerns != concerns:
@@ -118,8 +120,8 @@ def _store_concerns(db: sqlite3.Connection, change: AccrualChange, old_concerns:
             )
 
 
-def _rows_anew(db: sqlite3.Connection, accounts: list[str]) -> list[AccountRow]:
-    """From their stored accruals. An account that has no period left is deleted."""
+def _rows_anew(db: sqlite3.Connection, accounts: list[str]) -> list[AccountValues]:
+    """Accounts' rows, from their stored accruals. An account with no period left is deleted."""
     found = {account: _shown_and_last(db, account) for account in accounts}
     db.executemany(
         "DELETE FROM accounts WHERE account = ?",
@@ -134,7 +136,7 @@ def _rows_anew(db: sqlite3.Connection, accounts: list[str]) -> list[AccountRow]:
     ]
 
 
-def _shown_and_last(db: sqlite3.Connection, account: str) -> tuple[Accrual, Accrual] | None:
+def _shown_and_last(db: sqlite3.Connection, account: str) -> tuple[ReadAccrual, ReadAccrual] | None:
     """The list shows the newest period with readings, or with none the first."""
     shown = last = None
     for (body,) in db.execute(
@@ -147,7 +149,7 @@ def _shown_and_last(db: sqlite3.Connection, account: str) -> tuple[Accrual, Accr
     return (shown, last) if shown and last else None
 
 
-def _account_row(shown: Accrual, last: Accrual, outlook: bytes) -> AccountRow:
+def _account_row(shown: ReadAccrual, last: ReadAccrual, outlook: bytes) -> AccountValues:
     """`last` is the account's last period, which may be a later one with no readings."""
     newest = parse_minute(shown.latest.start) + shown.latest.minutes if shown.latest else None
     nypa = shown.nypa
@@ -171,7 +173,7 @@ def _account_row(shown: Accrual, last: Accrual, outlook: bytes) -> AccountRow:
     )
 
 
-def _owed_from_minute(shown: Accrual, last: Accrual, newest: int | None) -> int | None:
+def _owed_from_minute(shown: ReadAccrual, last: ReadAccrual, newest: int | None) -> int | None:
     """Since when an interval meter owes readings, or None where it owes none."""
     if last.status == "closed" or last.rate is None:
         return None
@@ -183,7 +185,7 @@ def _owed_from_minute(shown: Accrual, last: Accrual, newest: int | None) -> int 
     return None
 
 
-def _concerns(accrual: Accrual) -> int:
+def _concerns(accrual: ReadAccrual) -> int:
     if accrual.status == "void":
         return 0
     concerns = 0

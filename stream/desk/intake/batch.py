@@ -11,10 +11,10 @@ import msgspec
 
 from stream.desk.intake.accruals import read_accruals, store_accruals
 from stream.desk.intake.status import read_status, store_status
-from stream.desk.storage.outputs import Charge, Notice, Output, Reject, cents
+from stream.desk.storage.outputs import ReadCharge, ReadNotice, ReadOutput, ReadReject, cents
 from stream.desk.storage.store import bump, transaction
-from stream.desk.storage.sums import CHARGES, Part
-from stream.desk.storage.totals import Changes, encode
+from stream.desk.storage.sums import CHARGES, TotalPart
+from stream.desk.storage.totals import TotalChanges, encode
 from stream.ledger.records.shapes import CapacityPrices, Summer
 from stream.model.output import Message
 
@@ -24,14 +24,14 @@ TOPICS = (*FIRST_TOPICS, "notices", "partial-days", "peaks")
 REJECT_EXCERPT_CHARACTERS = 2000
 
 # The messages of each short topic name and partition, in order.
-Batch = Mapping[tuple[str, int], Sequence[Message]]
+OutputBatch = Mapping[tuple[str, int], Sequence[Message]]
 Change = TypeVar("Change")
-Reader = Callable[[int, list[Message]], list[Change]]
+MessageReader = Callable[[int, list[Message]], list[Change]]
 """Takes a partition and some of its messages."""
 
 log = logging.getLogger(__name__)
-_decode_charge = msgspec.json.Decoder(Charge).decode
-_decode_output = msgspec.json.Decoder(Output).decode
+_decode_charge = msgspec.json.Decoder(ReadCharge).decode
+_decode_output = msgspec.json.Decoder(ReadOutput).decode
 
 
 def checksum(message: Message) -> int:
@@ -40,20 +40,17 @@ def checksum(message: Message) -> int:
     return zlib.crc32(value, zlib.crc32(key or b""))
 
 
-def ingest(db: sqlite3.Connection, batch: Batch) -> None:
+def ingest(db: sqlite3.Connection, batch: OutputBatch) -> None:
     """Reading comes before any write, so that a bad message is skipped whole, and counted."""
     skipped: list[str] = []
 
-    def read(topic: str, reader: Reader[Change], *, compacted: bool = False) -> list[Change]:
+    def read(topic: str, reader: MessageReader[Change], *, compacted: bool = False) -> list[Change]:
         changes = []
         for (name, partition), messages in batch.items():
             if name == topic:
-                standing = (
-                    {message[1]: message for message in messages}.values()
-                    if compacted
-                    else messages
-                )
-                changes += _sound(reader, (topic, partition), list(standing), skipped)
+                if compacted:
+                    messages = list({message[1]: message for message in messages}.values())
+                changes += _sound(reader, (topic, partition), list(messages), skipped)
         return changes
 
     def read_keyed(
@@ -64,7 +61,7 @@ def ingest(db: sqlite3.Connection, batch: Batch) -> None:
         )
         return read(topic, read_each, compacted=True)
 
-    totals = Changes()
+    totals = TotalChanges()
     with transaction(db):
         accruals = read("accruals", lambda _, messages: read_accruals(messages), compacted=True)
         store_accruals(db, accruals, totals)
@@ -93,14 +90,17 @@ def ingest(db: sqlite3.Connection, batch: Batch) -> None:
         bump(db, "sequence")
 
 
-def _singly(reader: Callable[[int, Message], Change | None]) -> Reader[Change]:
+def _singly(reader: Callable[[int, Message], Change | None]) -> MessageReader[Change]:
     return lambda partition, messages: list(
         filter(None, (reader(partition, message) for message in messages))
     )
 
 
 def _sound(
-    reader: Reader[Change], place: tuple[str, int], messages: list[Message], skipped: list[str]
+    reader: MessageReader[Change],
+    place: tuple[str, int],
+    messages: list[Message],
+    skipped: list[str],
 ) -> list[Change]:
     """Halves a list that cannot be read, until the messages at fault stand alone."""
     try:
@@ -143,14 +143,16 @@ def _read_peak(key: str, body: bytes | None) -> tuple[str, str, bytes] | None:
     return kind, name, body
 
 
-def _read_charge(_: int, message: Message) -> tuple[Charge, bytes]:
+def _read_charge(_: int, message: Message) -> tuple[ReadCharge, bytes]:
     body = message[2]
     charge = _decode_charge(body)
     cents(charge.total)
     return charge, body
 
 
-def _store_charge(db: sqlite3.Connection, charge: Charge, body: bytes, totals: Changes) -> None:
+def _store_charge(
+    db: sqlite3.Connection, charge: ReadCharge, body: bytes, totals: TotalChanges
+) -> None:
     key = (charge.account, charge.period_start)
     row = db.execute(
         "SELECT body FROM charges WHERE account = ? AND period_start = ?"
@@ -163,19 +165,19 @@ def _store_charge(db: sqlite3.Connection, charge: Charge, body: bytes, totals: C
     db.execute("INSERT OR REPLACE INTO charges VALUES (?, ?, ?, ?)", (*key, charge.revision, body))
 
 
-def _billed(charge: Charge) -> list[Part]:
+def _billed(charge: ReadCharge) -> list[TotalPart]:
     return [("", CHARGES, (int(charge.reason != "void"), cents(charge.total)))]
 
 
 def _read_notice(partition: int, message: Message) -> tuple[float, int, int, bytes]:
     offset, _, body = message
-    at_s = datetime.fromisoformat(msgspec.json.decode(body, type=Notice).at).timestamp()
+    at_s = datetime.fromisoformat(msgspec.json.decode(body, type=ReadNotice).at).timestamp()
     return at_s, partition, offset, body
 
 
 def _read_reject(partition: int, message: Message) -> tuple[float, int, int, bytes]:
     offset, _, body = message
-    reject = msgspec.json.decode(body, type=Reject)
+    reject = msgspec.json.decode(body, type=ReadReject)
     # An original may be a megabyte; `wattledger rejects` prints it whole.
     for field in ("original", "original_base64"):
         if len(original := getattr(reject, field) or "") > REJECT_EXCERPT_CHARACTERS:

@@ -48,7 +48,7 @@ async def survey(connection: Connection) -> tuple[str, dict[str, int]]:
     return cluster, {name: n for name in TOPICS if (n := found.get(connection.topic(name)))}
 
 
-class Feed:
+class KafkaIntake:
     def __init__(self, connection: Connection, path: Path) -> None:
         self._connection = connection
         self._path = path
@@ -241,7 +241,7 @@ def main() -> None:
     # A batch makes many short-lived objects and no cycles.
     gc.set_threshold(100_000)
     try:
-        asyncio.run(Feed(connection, path).run())
+        asyncio.run(KafkaIntake(connection, path).run())
     except FatalError as error:
         print(error)
     except sqlite3.DatabaseError as error:

@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from stream.desk.storage.outputs import Load, MeterStatus, PartitionStatus, parse_day, parse_minute
+from stream.desk.storage.outputs import (
+    ReadLoad,
+    ReadMeterStatus,
+    ReadPartitionStatus,
+    parse_day,
+    parse_minute,
+)
 from stream.desk.storage.sums import LoadSums
 from stream.desk.storage.totals import decode, encode
 from stream.model.calendar import day_minutes
@@ -29,7 +35,7 @@ def read_status(key: str, body: bytes | None) -> StatusChange | None:
     if kind == "partition":
         return _read_partition(name, body)
     if kind == "meter":
-        meter = msgspec.json.decode(body, type=MeterStatus) if body else None
+        meter = msgspec.json.decode(body, type=ReadMeterStatus) if body else None
         if meter is None or not meter.waiting:
             return StatusChange("DELETE FROM meters WHERE meter = ?", (name,))
         values = (name, meter.first_day, meter.last_day)
@@ -44,7 +50,7 @@ def _read_load(name: str, body: bytes | None) -> StatusChange:
     if body is None:
         statement = "DELETE FROM partition_loads WHERE day = ? AND zone = ? AND part = ?"
         return StatusChange(statement, key, (day, zone))
-    load = msgspec.json.decode(body, type=Load)
+    load = msgspec.json.decode(body, type=ReadLoad)
     hours = list(zip(map(_micro, load.kwh), map(_micro, load.usd_per_mwh), strict=True))
     if len(hours) * 60 != day_minutes(parse_day(day)):
         raise ValueError(f"{day} does not have {len(hours)} hours")
@@ -55,7 +61,7 @@ def _read_load(name: str, body: bytes | None) -> StatusChange:
 def _read_partition(name: str, body: bytes | None) -> StatusChange:
     if body is None:
         return StatusChange("DELETE FROM partitions WHERE part = ?", (name,))
-    status = msgspec.json.decode(body, type=PartitionStatus)
+    status = msgspec.json.decode(body, type=ReadPartitionStatus)
     values = (
         status.partition,
         status.partitions,

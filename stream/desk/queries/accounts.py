@@ -10,13 +10,13 @@ from msgspec import Meta, Struct
 from stream.desk.queries.attention import silent_before_minute
 from stream.desk.queries.view import (
     PAGE_SIZE,
+    AsPublished,
     Kwh,
     Money,
     NotFoundError,
     Page,
     PageNumber,
     PageSize,
-    Published,
     Query,
     Time,
     View,
@@ -27,7 +27,7 @@ from stream.desk.queries.view import (
 from stream.desk.storage.outputs import decode_accrual
 from stream.desk.storage.parts import Parts, has_figures
 from stream.desk.storage.store import CONCERN_BITS
-from stream.desk.storage.sums import Outlook
+from stream.desk.storage.sums import OutlookSums
 from stream.desk.storage.totals import added_up
 from stream.model.events import BUILT_IN_RATES
 
@@ -101,7 +101,7 @@ class PeriodQuery(AccountQuery, kw_only=True):
 
 
 class Accruals(Struct):
-    accruals: list[Published]
+    accruals: list[AsPublished]
 
 
 def accounts_page(view: View, query: AccountsQuery) -> AccountsPage:
@@ -229,7 +229,7 @@ def accrual_body(view: View, query: PeriodQuery) -> bytes:
     return body
 
 
-def accrual(view: View, query: PeriodQuery) -> Published:
+def accrual(view: View, query: PeriodQuery) -> AsPublished:
     """A period's accrual as published, by default the newest with readings.
 
     One field is added: `projection`, the `kwh` and `total` at the period's end, or null.
@@ -238,10 +238,10 @@ def accrual(view: View, query: PeriodQuery) -> Published:
     projection = None
     period = decode_accrual(body)
     for _, _, sums in added_up(Parts([period]).outlooks() if has_figures(period) else ()):
-        ahead = Outlook(*sums)
+        ahead = OutlookSums(*sums)
         total = None if ahead.unpriced_periods else money(ahead.period_cents)
         projection = {"kwh": kwh(ahead.period_wh), "total": total}
-    published: Published = orjson.loads(body)
+    published: AsPublished = orjson.loads(body)
     return published | {"projection": projection}
 
 

@@ -9,10 +9,10 @@ from msgspec import Struct
 from stream.desk.queries.freshness import newest_reading_minute
 from stream.desk.queries.view import (
     PAGE_SIZE,
+    AsPublished,
     Page,
     PageNumber,
     PageSize,
-    Published,
     Query,
     View,
     page_limit,
@@ -21,7 +21,7 @@ from stream.desk.queries.view import (
 from stream.desk.storage.store import CONCERN_BITS
 from stream.model.calendar import minute_text
 
-Kind = Literal[
+AttentionKind = Literal[
     "held", "silent", "prices", "estimates", "spikes", "warnings", "meters", "rejects", "notices"
 ]
 
@@ -58,7 +58,7 @@ class AttentionCounts(Struct):
 
 
 class KindQuery(Query):
-    kind: Kind
+    kind: AttentionKind
 
 
 class AttentionQuery(KindQuery):
@@ -67,8 +67,8 @@ class AttentionQuery(KindQuery):
 
 
 class AttentionPage(Page):
-    kind: Kind
-    items: list[Published]
+    kind: AttentionKind
+    items: list[AsPublished]
 
 
 def book_minute(view: View) -> int:
@@ -82,7 +82,7 @@ def silent_before_minute(view: View) -> int:
 
 def attention_counts(view: View, _: Query) -> AttentionCounts:
     """How many items of each kind need attention."""
-    return AttentionCounts(**{kind: _count(view, kind) for kind in get_args(Kind)})
+    return AttentionCounts(**{kind: _count(view, kind) for kind in get_args(AttentionKind)})
 
 
 def attention_page(view: View, query: AttentionQuery) -> AttentionPage:
@@ -91,7 +91,7 @@ def attention_page(view: View, query: AttentionQuery) -> AttentionPage:
     return AttentionPage(_count(view, query.kind), query.page, query.page_size, query.kind, items)
 
 
-def _count(view: View, kind: Kind) -> Any:
+def _count(view: View, kind: AttentionKind) -> Any:
     if kind == "silent":
         before = silent_before_minute(view)
         return view.one("SELECT count(*) FROM accounts WHERE owed_from_minute < ?", before)
@@ -100,7 +100,7 @@ def _count(view: View, kind: Kind) -> Any:
     return view.one(f"SELECT count(*) FROM {kind}")
 
 
-def attention_items(view: View, kind: Kind, limit: str = "") -> Iterator[Published]:
+def attention_items(view: View, kind: AttentionKind, limit: str = "") -> Iterator[AsPublished]:
     fields = FIELDS[kind]
     if kind == "silent":
         until = book_minute(view)
@@ -120,7 +120,7 @@ def attention_items(view: View, kind: Kind, limit: str = "") -> Iterator[Publish
             yield {field: item.get(field) for field in fields}
 
 
-def _bodies(view: View, kind: Kind, limit: str) -> Iterator[tuple[bytes]]:
+def _bodies(view: View, kind: AttentionKind, limit: str) -> Iterator[tuple[bytes]]:
     if kind not in CONCERN_BITS:
         order = "at_s DESC, part DESC, position DESC"
         return view.db.execute(f"SELECT body FROM {kind} ORDER BY {order} {limit}")

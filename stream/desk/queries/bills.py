@@ -9,7 +9,7 @@ import orjson
 from msgspec import Meta, Struct
 
 from stream.desk.queries.accounts import AccountQuery, require_account
-from stream.desk.queries.view import NotFoundError, Published, View
+from stream.desk.queries.view import AsPublished, NotFoundError, View
 from stream.tariff.rates import formula_of, values_of
 
 # These differ between any two revisions, or are compared part by part.
@@ -25,7 +25,7 @@ class ChargesQuery(AccountQuery, kw_only=True):
 
 
 class Charges(Struct):
-    charges: list[Published]
+    charges: list[AsPublished]
 
 
 class BillQuery(AccountQuery, kw_only=True):
@@ -53,7 +53,7 @@ class Revision(Struct):
 
 
 class Bill(Struct):
-    record: Published
+    record: AsPublished
     formulas: Annotated[list[str], Meta(description="One for each of the record's lines")]
     calculations: Annotated[list[str], Meta(description="The formulas, with figures for names")]
     changes: list[Change]
@@ -96,7 +96,7 @@ def bill(view: View, query: BillQuery) -> Bill:
     )
 
 
-def _changes(before: Published, after: Published) -> Iterator[Change]:
+def _changes(before: AsPublished, after: AsPublished) -> Iterator[Change]:
     old, new = _figures(before), _figures(after)
     total = (None, None, None, "total")
     for place in sorted(new | old, key=lambda place: place == total):
@@ -105,7 +105,7 @@ def _changes(before: Published, after: Published) -> Iterator[Change]:
             yield Change(*place, *values, _difference(place[3], *values))
 
 
-def _figures(record: Published) -> dict[_Place, Any]:
+def _figures(record: AsPublished) -> dict[_Place, Any]:
     plain = {name: value for name, value in record.items() if name not in _NOT_COMPARED}
     plain |= {f"nypa_{name}": value for name, value in (record.get("nypa") or {}).items()}
     plain["total"] = record["total"]

@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from stream.desk.queries.attention import AttentionCounts, attention_counts
 from stream.desk.queries.freshness import Freshness, freshness, newest_reading_minute
 from stream.desk.queries.load import ZoneTotal, weighted_price, zone_sums, zone_total
-from stream.desk.queries.view import Kwh, Money, Month, Query, View, kwh, money
+from stream.desk.queries.view import Kwh, Money, MonthText, Query, View, kwh, money
 from stream.desk.storage.outputs import parse_month
 from stream.desk.storage.sums import (
     BILLED,
@@ -19,7 +19,7 @@ from stream.desk.storage.sums import (
     QUANTITIES,
     UNBILLED,
     LoadSums,
-    Outlook,
+    OutlookSums,
     Quantities,
     add_up,
 )
@@ -105,7 +105,7 @@ class Desk(Struct):
 
 
 class DeskQuery(Query):
-    month: Month | None = None
+    month: MonthText | None = None
 
 
 def desk(view: View, query: DeskQuery) -> Desk:
@@ -167,11 +167,11 @@ def _month_to_date(sums: list[int], load: LoadSums) -> MonthToDate:
 
 
 def _projection(view: View, totals: Totals, month: str) -> Projection | None:
-    """None once the book's readings have passed the month's end, or with nothing open."""
+    """The month's projection. None once readings have passed its end, or with nothing open."""
     end_minute = day_start(day_in_month(parse_month(month) + 1))
     if (month, OUTLOOK) not in totals or (newest_reading_minute(view) or 0) > end_minute:
         return None
-    ahead, sums = Outlook(*totals[month, OUTLOOK]), _month_sums(totals, month)
+    ahead, sums = OutlookSums(*totals[month, OUTLOOK]), _month_sums(totals, month)
     return Projection(
         open_periods=ahead.periods,
         unpriced_periods=ahead.unpriced_periods,

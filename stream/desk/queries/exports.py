@@ -15,13 +15,13 @@ from stream.desk.queries.hours import Hour, period_hours
 from stream.desk.queries.load import LoadQuery, zone_load
 from stream.desk.queries.peak import SummerQuery, all_tags
 from stream.desk.queries.tags import TagRow
-from stream.desk.queries.view import Month, Query, View, kwh, money
+from stream.desk.queries.view import MonthText, Query, View, kwh, money
 from stream.desk.storage.outputs import cents, decode_accrual
 from stream.desk.storage.sums import CODES, QUANTITIES, UNBILLED, Quantities
 from stream.desk.storage.totals import MAY_BE_UNBILLED, added_up
 from stream.model.spreadsheet import safe_cell
 
-Rows = Iterator[Sequence[Any]]
+CsvRows = Iterator[Sequence[Any]]
 
 _USERS_TEXT = {
     "text",
@@ -31,14 +31,14 @@ _USERS_TEXT = {
 
 
 class UnbilledQuery(Query):
-    month: Month | None = None
+    month: MonthText | None = None
 
 
 class ChargesFilter(Query):
     account: str | None = None
 
 
-def spool(rows: Rows) -> IO[bytes]:
+def spool(rows: CsvRows) -> IO[bytes]:
     """Write the CSV to a temporary file, so that a slow client holds neither memory nor a lock."""
     file = io.TextIOWrapper(tempfile.TemporaryFile(), encoding="utf-8", newline="")  # noqa: SIM115
     header = next(rows)
@@ -57,40 +57,40 @@ def _cell(value: Any, users_text: bool) -> Any:
     return safe_cell(value, users_text) if isinstance(value, str) else value
 
 
-def _table(shape: type[Struct], items: Iterable[Struct]) -> Rows:
+def _table(shape: type[Struct], items: Iterable[Struct]) -> CsvRows:
     yield shape.__struct_fields__
     yield from map(structs.astuple, items)
 
 
-def accounts_csv(view: View, query: AccountFilter) -> Rows:
+def accounts_csv(view: View, query: AccountFilter) -> CsvRows:
     """Every account that matches, as in the list."""
     return _table(AccountRow, account_rows(view, query))
 
 
-def hours_csv(view: View, query: PeriodQuery) -> Rows:
+def hours_csv(view: View, query: PeriodQuery) -> CsvRows:
     """A period's hours."""
     return _table(Hour, period_hours(view, query).hours)
 
 
-def load_csv(view: View, query: LoadQuery) -> Rows:
+def load_csv(view: View, query: LoadQuery) -> CsvRows:
     """A zone's hourly load and price in a month."""
     load = zone_load(view, query)
     yield ("zone", "start", "kwh", "usd_per_mwh")
     yield from ((load.zone, hour.start, hour.kwh, hour.usd_per_mwh) for hour in load.hours)
 
 
-def tags_csv(view: View, query: SummerQuery) -> Rows:
+def tags_csv(view: View, query: SummerQuery) -> CsvRows:
     """Every account's load in the summer's peak hour, and what it may cost."""
     return _table(TagRow, all_tags(view, query).accounts)
 
 
-def attention_csv(view: View, query: KindQuery) -> Rows:
+def attention_csv(view: View, query: KindQuery) -> CsvRows:
     """Every item of one kind."""
     yield FIELDS[query.kind]
     yield from (tuple(item.values()) for item in attention_items(view, query.kind))
 
 
-def unbilled_csv(view: View, query: UnbilledQuery) -> Rows:
+def unbilled_csv(view: View, query: UnbilledQuery) -> CsvRows:
     """The unbilled accrual: a row for each period in each calendar month."""
     fields = ("month", "account", "period_start", "period_end", "status", "kwh")
     yield (*fields, *CODES, "total", "waiting_for")
@@ -110,7 +110,7 @@ def unbilled_csv(view: View, query: UnbilledQuery) -> Rows:
                 )
 
 
-def charges_csv(view: View, query: ChargesFilter) -> Rows:
+def charges_csv(view: View, query: ChargesFilter) -> CsvRows:
     """Each period's latest charge record, with its lines added up by code."""
     fields = ("account", "period_start", "period_end", "revision", "reason")
     fields_after = ("kwh", "estimated_kwh", "demand_kw")

@@ -10,13 +10,19 @@ from msgspec import Meta, Struct
 from stream.desk.queries.accounts import PeriodQuery, accrual_body
 from stream.desk.queries.load import cost_text
 from stream.desk.queries.view import Kwh, Money, Time, View
-from stream.desk.storage.outputs import Accrual, Hours, decode_accrual, parse_day, parse_minute
+from stream.desk.storage.outputs import (
+    ReadAccrual,
+    ReadHours,
+    decode_accrual,
+    parse_day,
+    parse_minute,
+)
 from stream.model.calendar import day_minutes, day_start, minute_text
 from stream.model.exact import MICRO, text, to_micro, units_text
 
 # An hour takes the quality of its worst interval.
 _QUALITIES = ("actual", "sender_estimate", "estimate")
-_decode_hours = msgspec.json.Decoder(Hours).decode
+_decode_hours = msgspec.json.Decoder(ReadHours).decode
 
 
 class Hour(Struct):
@@ -81,7 +87,7 @@ def period_hours(view: View, query: PeriodQuery) -> PeriodHours:
     )
 
 
-def _by_hour(day: Hours) -> list[_ExactHour]:
+def _by_hour(day: ReadHours) -> list[_ExactHour]:
     number = parse_day(day.day)
     midnight, count = day_start(number), day_minutes(number) // 60
     intervals: list[list[tuple[int, int, str]]] = [[] for _ in range(count)]
@@ -94,18 +100,20 @@ def _by_hour(day: Hours) -> list[_ExactHour]:
     return [
         _ExactHour(
             midnight + 60 * hour,
-            sum(micro for micro, _, _ in intervals) if intervals else None,
-            sum(minutes for _, minutes, _ in intervals),
-            max((quality for _, _, quality in intervals), key=_QUALITIES.index, default=None),
+            sum(micro for micro, _, _ in in_hour) if in_hour else None,
+            sum(minutes for _, minutes, _ in in_hour),
+            max((quality for _, _, quality in in_hour), key=_QUALITIES.index, default=None),
             None if price is None else to_micro(price),
         )
-        for hour, (intervals, price) in enumerate(
+        for hour, (in_hour, price) in enumerate(
             zip(intervals, day.usd_per_mwh or [None] * count, strict=True)
         )
     ]
 
 
-def _running(accrual: Accrual, days: list[tuple[Hours, list[_ExactHour], bool]]) -> Iterator[Day]:
+def _running(
+    accrual: ReadAccrual, days: list[tuple[ReadHours, list[_ExactHour], bool]]
+) -> Iterator[Day]:
     nypa = accrual.nypa
     allocation = Fraction(nypa.allocation_kw) if nypa and nypa.allocation_kw else None
     factor = _balance_factor(accrual)
@@ -129,7 +137,7 @@ def _running(accrual: Accrual, days: list[tuple[Hours, list[_ExactHour], bool]])
         )
 
 
-def _balance_factor(accrual: Accrual) -> Fraction | None:
+def _balance_factor(accrual: ReadAccrual) -> Fraction | None:
     """What turns load times price into the dollars of our share, where prices make the bill."""
     share = accrual.nypa.energy_share if accrual.nypa else "0"
     if accrual.rate != "hourly" or share is None:

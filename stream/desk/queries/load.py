@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from stream.desk.queries.view import Kwh, Money, Month, Query, Time, View
+from stream.desk.queries.view import Kwh, Money, MonthText, Query, Time, View
 from stream.desk.storage.outputs import parse_day
 from stream.desk.storage.sums import LoadSums, add_up
 from stream.desk.storage.totals import decode
@@ -33,7 +33,7 @@ class DearHour(ZoneHour):
 
 
 class LoadQuery(Query):
-    month: Month | None = None
+    month: MonthText | None = None
     zone: str | None = None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from stream.desk.queries.view import Money, View, money
-from stream.desk.storage.outputs import Block, parse_minute
+from stream.desk.storage.outputs import ReadBlock, parse_minute
 from stream.ledger.records.shapes import VOID, CapacityPrices
 from stream.model.columns import Column, integers
 from stream.model.events import PROFILE, RECHARGE_NY
@@ -70,7 +70,7 @@ class _Period(Struct, gc=False):
 
 
 class _Day(Struct, gc=False):
-    blocks: list[Block]
+    blocks: list[ReadBlock]
 
 
 class _Account(NamedTuple):
@@ -123,7 +123,7 @@ def _work_out(
 
 
 def _accounts(view: View, hour: str, prices: dict[str, tuple[int, ...]]) -> Iterator[_Account]:
-    """Those in service then. Their terms are the newest, and their tag and split the hour's."""
+    """The accounts in service in the hour, with its tag and split, and their newest terms."""
     day, minute = hour[:10], parse_minute(hour)
     for name, newest_body, then_body, day_body in view.db.execute(
         "SELECT account, newest.body, ("
@@ -153,7 +153,7 @@ def _accounts(view: View, hour: str, prices: dict[str, tuple[int, ...]]) -> Iter
         yield _Account(row, load, inputs)
 
 
-def _load(blocks: list[Block], minute: int) -> tuple[int | None, bool]:
+def _load(blocks: list[ReadBlock], minute: int) -> tuple[int | None, bool]:
     micro_kwh, minutes, is_estimated = 0, 0, False
     for block in blocks:
         offset = minute - parse_minute(block.start)

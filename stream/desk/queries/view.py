@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from stream.model.calendar import minute_text
 from stream.model.exact import units_text
 
-Month = Annotated[str, Meta(pattern=r"^(19|20|21|22)[0-9]{2}-(0[1-9]|1[0-2])$", max_length=7)]
+MonthText = Annotated[str, Meta(pattern=r"^(19|20|21|22)[0-9]{2}-(0[1-9]|1[0-2])$", max_length=7)]
 Money = Annotated[str, Meta(description="Dollars, with 2 decimals")]
 Kwh = Annotated[str, Meta(description="kWh, with 3 decimals")]
 Time = Annotated[str, Meta(description="A timestamp with New York's offset")]
@@ -18,7 +18,7 @@ PageNumber = Annotated[int, Meta(ge=1, le=100_000_000)]
 PageSize = Annotated[int, Meta(ge=1, le=1000)]
 PAGE_SIZE = 50
 # Passed on as the workers published it; docs/events.md gives the fields.
-Published = dict[str, Any]
+AsPublished = dict[str, Any]
 
 
 class NotFoundError(Exception):

@@ -16,11 +16,11 @@ Status = Literal["open", "held", "closed", "void"]
 Count = Annotated[int, Meta(ge=0, lt=1 << 62)]
 
 
-class Output(Struct, gc=False):
+class ReadOutput(Struct, gc=False):
     schema: Literal[1]
 
 
-class Nypa(Struct, gc=False):
+class ReadNypa(Struct, gc=False):
     program: str
     allocation_kw: str | None = None
     ratio: str | None = None
@@ -28,24 +28,24 @@ class Nypa(Struct, gc=False):
     kwh: str | None = None
 
 
-class Line(Struct, gc=False):
+class ReadLine(Struct, gc=False):
     code: str
     amount: str
     month: str | None = None
 
 
-class Interval(Struct, gc=False):
+class ReadInterval(Struct, gc=False):
     start: str
     minutes: Literal[5, 15, 30, 60]
 
 
-class MonthPart(Struct, gc=False):
+class ReadMonth(Struct, gc=False):
     month: str
     kwh: str | None = None
     energy: str | None = None
 
 
-class Accrual(Output):
+class ReadAccrual(ReadOutput):
     account: str
     period_start: str
     period_end: str
@@ -56,19 +56,19 @@ class Accrual(Output):
     kwh: str | None = None
     estimated_kwh: str | None = None
     demand_kw: str | None = None
-    nypa: Nypa | None = None
-    lines: list[Line] = []
+    nypa: ReadNypa | None = None
+    lines: list[ReadLine] = []
     total: str | None = None
     intervals_received: Count | None = None
     intervals_expected: Count | None = None
     intervals_unpriced: Count | None = None
     waiting_for: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    latest: Interval | None = None
-    months: list[MonthPart] | None = None
+    latest: ReadInterval | None = None
+    months: list[ReadMonth] | None = None
 
 
-class Charge(Output):
+class ReadCharge(ReadOutput):
     account: str
     period_start: str
     revision: Count
@@ -76,22 +76,22 @@ class Charge(Output):
     total: str
 
 
-class Block(Struct):
+class ReadBlock(Struct):
     start: str
     minutes: Literal[5, 15, 30, 60]
     quality: str
     kwh: list[str | None]
 
 
-class Hours(Output):
+class ReadHours(ReadOutput):
     account: str
     day: str
-    blocks: list[Block]
+    blocks: list[ReadBlock]
     usd_per_mwh: list[str | None] | None = None
     demand_kw: str | None = None
 
 
-class Reject(Output):
+class ReadReject(ReadOutput):
     reason: str
     at: str
     topic: str | None = None
@@ -102,13 +102,13 @@ class Reject(Output):
     truncated: bool = False
 
 
-class Notice(Output):
+class ReadNotice(ReadOutput):
     kind: str
     text: str
     at: str
 
 
-class Load(Output):
+class ReadLoad(ReadOutput):
     partition: Count
     zone: str
     day: str
@@ -116,7 +116,7 @@ class Load(Output):
     usd_per_mwh: list[str | None]
 
 
-class PartitionStatus(Output):
+class ReadPartitionStatus(ReadOutput):
     partition: Count
     partitions: Count
     at: str
@@ -125,14 +125,14 @@ class PartitionStatus(Output):
     newest_price: str | None = None
 
 
-class MeterStatus(Output):
+class ReadMeterStatus(ReadOutput):
     meter: str
     waiting: bool
     first_day: str | None = None
     last_day: str | None = None
 
 
-decode_accrual = json.Decoder(Accrual).decode
+decode_accrual = json.Decoder(ReadAccrual).decode
 
 
 def cents(money: str) -> int:
@@ -140,7 +140,7 @@ def cents(money: str) -> int:
 
 
 def units(figures: Sequence[str], places: int) -> Column:
-    """Each in units of its last place. Where all are small, sums of them fit 64 bits too."""
+    """Figures in units of their last place. Where all are small, their sums fit 64 bits too."""
     joined = " ".join([*figures, ""])
     if re.fullmatch(rf"(?:-?[0-9]{{1,12}}+\.[0-9]{{{places}}} )*+", joined):
         found = np.fromstring(joined.replace(".", ""), np.int64, sep=" ")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stream.desk.storage.outputs import Accrual, parse_day, parse_minute, parse_month, units
+from stream.desk.storage.outputs import ReadAccrual, parse_day, parse_minute, parse_month, units
 from stream.desk.storage.sums import BILLED, CODES, OUTLOOK, QUANTITIES, UNBILLED
 from stream.desk.storage.totals import KINDS, pack
 from stream.model.calendar import day_in_month, day_of, day_start, month_of
@@ -19,17 +19,17 @@ from stream.tariff.rates import CAPACITY_CODES
 _SLOTS = {code: slot for slot, code in enumerate(CODES)} | {"capacity": CODES.index("ucap")}
 
 
-def has_figures(accrual: Accrual) -> bool:
+def has_figures(accrual: ReadAccrual) -> bool:
     return accrual.kwh is not None and accrual.status != "void"
 
 
 class Parts:
-    """Of accruals that have figures. Raises ValueError if any of them is malformed.
+    """The monthly parts of accruals that have figures. Raises ValueError if any is malformed.
 
     Each is cut at month ends, into parts that add up to its printed kWh and total exactly.
     """
 
-    def __init__(self, accruals: Sequence[Accrual]) -> None:
+    def __init__(self, accruals: Sequence[ReadAccrual]) -> None:
         self._accruals = accruals
         self._first_day, self._end_day = (
             _numbers(parse_day, self._field(name)) for name in ("period_start", "period_end")
@@ -117,7 +117,7 @@ class Parts:
         return (*counts, *((wh - nypa_wh) * in_share[owner] for in_share in shares))
 
     def _cents(self, month_energy: Column) -> tuple[Column, Column]:
-        """By row and code, and which accruals have an energy line. Months share that line out."""
+        """Cents by row and code, and which accruals have an energy line, which months share."""
         by_accrual = self._field("lines")
         lines = list(chain.from_iterable(by_accrual))
         owner = np.arange(len(by_accrual)).repeat(_numbers(len, by_accrual))
@@ -137,7 +137,7 @@ class Parts:
         return cents, np.bincount(owner[slot == 0], minlength=len(by_accrual)) > 0
 
     def _shared(self, left: Column, wh: Column) -> Column:
-        """Among each accrual's months by their energy, so that nothing is left over."""
+        """Share `left` among each accrual's months by their energy, with nothing left over."""
         shares = np.zeros(len(wh), np.result_type(left, wh))
         left, wh_left = left.astype(shares.dtype), np.add.reduceat(wh, self._first_row)
         for number in range(self._counts.max()):
@@ -154,7 +154,7 @@ def _numbers(read: Callable[[Any], int], values: Iterable[Any]) -> Column:
 
 
 def _scaled(values: Column, times: Column, over: Column) -> Column:
-    """Rounded half away from zero. Where `over` is not positive, the result is not used."""
+    """`values * times / over`, rounded half away from zero. Meaningless unless `over` > 0."""
     top, over = product(values, times, 16), over.clip(1)
     return np.asarray(np.sign(top) * ((2 * abs(top) + over) // (2 * over)))
 

@@ -9,7 +9,7 @@ from stream.tariff.rates import CAPACITY_CODES
 UNBILLED, BILLED, OUTLOOK = "unbilled", "billed", "outlook"
 # The one row of bills and their cents has no name.
 CHARGES = "charges"
-Part = tuple[str, str, Sequence[int]]
+TotalPart = tuple[str, str, Sequence[int]]
 
 ADDER_CODES = ("ufe", "ancillary", "ntac", "transmission_projects", "hedge", "supply_adjustment")
 # The order is stored, so a new code needs a new database version.
@@ -36,7 +36,7 @@ class Quantities(NamedTuple):
 QUANTITIES = len(Quantities._fields)
 
 
-class Outlook(NamedTuple):
+class OutlookSums(NamedTuple):
     """An open period, carried on at its average so far."""
 
     periods: int = 0

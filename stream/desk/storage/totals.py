@@ -13,7 +13,7 @@ from itertools import pairwise, zip_longest
 import msgspec
 import numpy as np
 
-from stream.desk.storage.sums import BILLED, OUTLOOK, UNBILLED, Part, add_up
+from stream.desk.storage.sums import BILLED, OUTLOOK, UNBILLED, TotalPart, add_up
 from stream.model.calendar import month_text
 from stream.model.columns import Column, largest, lists
 
@@ -30,7 +30,7 @@ _HEAD, _INTEGER, _JSON_START = 3, np.dtype("<i8"), ord("[")
 
 
 def pack(kinds: Column, months: Column, sums: Column, counts: Column) -> list[bytes]:
-    """For each row, so many of these parts. `kinds` are places in KINDS."""
+    """Each row's packed parts, `counts` of them. `kinds` are places in KINDS."""
     if largest(sums) >= _LARGEST_PACKED:
         named = zip(map(month_text, months.tolist()), kinds.tolist(), sums.tolist(), strict=True)
         parts = ((month, KINDS[kind], own) for month, kind, own in named)
@@ -42,10 +42,10 @@ def pack(kinds: Column, months: Column, sums: Column, counts: Column) -> list[by
     ]
 
 
-def added_up(packed: Iterable[bytes | None]) -> list[Part]:
+def added_up(packed: Iterable[bytes | None]) -> list[TotalPart]:
     """Some rows of one table, as parts. A month and kind may come more than once."""
     blobs = list(filter(None, packed))
-    parts: list[Part] = []
+    parts: list[TotalPart] = []
     if integers := [blob for blob in blobs if blob[0] != _JSON_START]:
         table = np.frombuffer(b"".join(integers), _INTEGER).reshape(-1, _HEAD + integers[0][0])
         keys = table[:, 2] * len(KINDS) + table[:, 1]
@@ -57,14 +57,14 @@ def added_up(packed: Iterable[bytes | None]) -> list[Part]:
     return parts
 
 
-class Changes:
+class TotalChanges:
     """One batch's changes to the totals."""
 
     def __init__(self) -> None:
         self._added: defaultdict[tuple[str, str], list[Sequence[int]]] = defaultdict(list)
         self._removed: defaultdict[tuple[str, str], list[Sequence[int]]] = defaultdict(list)
 
-    def replace(self, old: Iterable[Part], new: Iterable[Part]) -> None:
+    def replace(self, old: Iterable[TotalPart], new: Iterable[TotalPart]) -> None:
         for name, kind, sums in old:
             self._removed[name, kind].append(sums)
         for name, kind, sums in new:

@@ -11,8 +11,8 @@ from stream.formats.findings import FileError, Reread, listed, quoted, typed
 from stream.formats.meter_tables.labels import key_of
 from stream.formats.meter_tables.sections import SECTION, Reader, Sections
 from stream.formats.series.blocks import Collisions
-from stream.formats.tables.header import Column, Header
-from stream.formats.tables.table import Table
+from stream.formats.tables.header import FileColumn, TableHeader
+from stream.formats.tables.table import FileTable
 from stream.formats.text.vocabulary import terms
 
 _OF_IDS = terms("meter id name device customer unit site serial circuit asset tag")
@@ -24,10 +24,10 @@ Pairs = list[tuple[list[str], list[str]]]
 
 
 def check_channels(
-    table: Table,
+    table: FileTable,
     sections: Sections,
     collisions: Collisions,
-    columns_of: Callable[[Reader], tuple[list[Column], list[Column], list[Column]]],
+    columns_of: Callable[[Reader], tuple[list[FileColumn], list[FileColumn], list[FileColumn]]],
 ) -> None:
     """Read again by meter, or ask. `columns_of` gives those of labels, the time and the meter."""
 
@@ -51,16 +51,20 @@ def check_channels(
             _settle(table, reader.header, telling, pairs, meter)
     for first, second in collisions.differing:
         if section(first)[2] != section(second)[2]:
+            count = max(number for _, _, number in sections.begun)
             raise FileError(
-                f"{max(begun[2] for begun in sections.begun)} sections give different values for the "
+                f"{count} sections give different values for the "
                 f"same times, as lines {first} and {second} do, and nothing says what each is; "
                 f"name the one to bill, as in --channel {SECTION}=1"
             )
 
 
 def _reread(
-    table: Table, lines: list[tuple[int, int]], labels: list[Column], times: list[Column]
-) -> tuple[Pairs, list[Column]]:
+    table: FileTable,
+    lines: list[tuple[int, int]],
+    labels: list[FileColumn],
+    times: list[FileColumn],
+) -> tuple[Pairs, list[FileColumn]]:
     """Those lines' cells, and the columns that are not just a number for each row."""
     wanted, width = (
         {line for pair in lines for line in pair},
@@ -85,9 +89,13 @@ def _reread(
 
 
 def _settle(
-    table: Table, header: Header, telling: Counter[Column], pairs: Pairs, meter: list[Column]
+    table: FileTable,
+    header: TableHeader,
+    telling: Counter[FileColumn],
+    pairs: Pairs,
+    meter: list[FileColumn],
 ) -> None:
-    def standing(column: Column) -> tuple[int, bool, bool]:
+    def standing(column: FileColumn) -> tuple[int, bool, bool]:
         return telling[column], _holds_meters(column, pairs), "meter" in column.words
 
     column = max(telling, key=standing)
@@ -107,7 +115,7 @@ def _settle(
     )
 
 
-def _holds_meters(column: Column, pairs: Pairs) -> bool:
+def _holds_meters(column: FileColumn, pairs: Pairs) -> bool:
     """Two channels of one meter share its serial number, and two meters do not."""
     cells = [
         (a[column.index], b[column.index]) for a, b in pairs if a[column.index] != b[column.index]

@@ -4,24 +4,26 @@ import re
 
 from stream.formats.findings import Events
 from stream.formats.meter_tables.rows import NOT_BILLED, MeterRows, read_meter_rows
-from stream.formats.series.clock import Clock
+from stream.formats.series.clock import FileClock
 from stream.formats.series.readings import Readings
-from stream.formats.tables.days import Days, is_day_table
-from stream.formats.tables.header import Header
+from stream.formats.tables.days import DayColumns, is_day_table
+from stream.formats.tables.header import TableHeader
 from stream.formats.tables.moments import time_columns
 from stream.formats.tables.stated import Stated
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.vocabulary import NET, sense
 
 
-def read_day_rows(table: Table) -> Events:
+def read_day_rows(table: FileTable) -> Events:
     return read_meter_rows(table, DayRows, lambda candidate: is_day_table(candidate, table.options))
 
 
 class DayRows(MeterRows):
-    def __init__(self, table: Table, readings: Readings, header: Header, stated: Stated) -> None:
+    def __init__(
+        self, table: FileTable, readings: Readings, header: TableHeader, stated: Stated
+    ) -> None:
         super().__init__(table, readings, header, stated)
-        self._days = days = Days(table, header, stated)
+        self._days = days = DayColumns(table, header, stated)
         self.time_columns = list(days.times.columns)
         taken = {*self.ids.columns, *time_columns(header, table.options)}
         spare = [column for column in header.columns if column.index not in days.slots.by_column]
@@ -48,5 +50,5 @@ class DayRows(MeterRows):
             ):
                 self.readings.spool.add(series, point)
 
-    def clock(self) -> Clock:
+    def clock(self) -> FileClock:
         return self._days.clock

@@ -5,10 +5,10 @@ import re
 from stream.formats.findings import FileError, RowError
 from stream.formats.meter_tables.labels import key_of
 from stream.formats.options import ReadOptions
-from stream.formats.series.owners import Owner
-from stream.formats.tables.header import ACCOUNT, METER, Column, Header
+from stream.formats.series.owners import SeriesOwner
+from stream.formats.tables.header import ACCOUNT, METER, FileColumn, TableHeader
 from stream.formats.tables.stated import METER_LIKE, PLACES, Stated
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.cells import identifier
 from stream.formats.text.shapes import TIME_SHAPES
 from stream.formats.text.vocabulary import sense
@@ -18,10 +18,10 @@ _RATE_PERIOD = re.compile(r" +- +(?:super )?(?:on|off|mid)?[- ]?peak$", re.IGNOR
 _EXPORT_SIDE = re.compile(r"\d{3}g$")
 
 
-def id_columns(header: Header, options: ReadOptions) -> tuple[list[Column], ...]:
-    """Those of the account, of the meter and of the place."""
+def id_columns(header: TableHeader, options: ReadOptions) -> tuple[list[FileColumn], ...]:
+    """The columns of the account, of the meter and of the place."""
 
-    def titled(*patterns: str) -> list[Column]:
+    def titled(*patterns: str) -> list[FileColumn]:
         columns = (
             column for pattern in patterns for column in header.columns if column.is_titled(pattern)
         )
@@ -43,7 +43,7 @@ def id_columns(header: Header, options: ReadOptions) -> tuple[list[Column], ...]
     )
 
 
-def _names_places(column: Column) -> bool:
+def _names_places(column: FileColumn) -> bool:
     """`Service` may be `Electric`, or `Service 2`."""
     if column.name == "service":
         return bool(column.distinct) and all(re.search(r"\d", cell) for cell in column.distinct)
@@ -60,7 +60,7 @@ def _stated(name: str, texts: tuple[str, ...]) -> str:
 
 
 class Ids:
-    def __init__(self, table: Table, header: Header, stated: Stated) -> None:
+    def __init__(self, table: FileTable, header: TableHeader, stated: Stated) -> None:
         self._options, self.stated = table.options, stated
         self._account, self._meter, self._place = id_columns(header, table.options)
         self.columns = [*self._account, *self._meter, *self._place]
@@ -76,7 +76,7 @@ class Ids:
     def has_meter_column(self) -> bool:
         return bool(self._meter)
 
-    def owner(self, cells: list[str]) -> Owner:
+    def owner(self, cells: list[str]) -> SeriesOwner:
         account, meter, place = (
             "/".join(filter(None, (cells[column.index] for column in columns)))
             for columns in (self._account, self._meter, self._place)
@@ -92,11 +92,11 @@ class Ids:
         if not (account or self._options.account):
             # A site's name may stand for its meter. An address, or a line above, is no one's id.
             is_an_id = place and self._place[0].is_titled(PLACES[0])
-            return Owner(None, meter or (identifier("site", place) if is_an_id else None))
+            return SeriesOwner(None, meter or (identifier("site", place) if is_an_id else None))
         place = "" if meter else " ".join((place or self.stated.place or "").split())
-        return Owner(account or None, meter or None, place or None)
+        return SeriesOwner(account or None, meter or None, place or None)
 
-    def is_export_side(self, owner: Owner) -> bool:
+    def is_export_side(self, owner: SeriesOwner) -> bool:
         meter = owner.meter or ""
         if not meter.endswith("g") or (self._options.channel or "").endswith(f"={meter}"):
             return False

@@ -7,7 +7,7 @@ from stream.formats.findings import Events, FileError, RowError
 from stream.formats.meter_tables.ids import id_columns
 from stream.formats.meter_tables.labels import UNIT, Meaning, shown_role, titled_role
 from stream.formats.meter_tables.rows import NOT_BILLED, MeterRows, read_meter_rows
-from stream.formats.meter_tables.sums import Sums
+from stream.formats.meter_tables.sums import ColumnAdder
 from stream.formats.meter_tables.values import (
     READS,
     choose_values,
@@ -16,22 +16,22 @@ from stream.formats.meter_tables.values import (
     value_columns,
 )
 from stream.formats.options import ReadOptions
-from stream.formats.series.clock import Clock, is_nothing, steady_offset_s
+from stream.formats.series.clock import FileClock, is_nothing, steady_offset_s
 from stream.formats.series.readings import Readings
 from stream.formats.series.survey import Survey
-from stream.formats.tables.header import Column, Header
+from stream.formats.tables.header import FileColumn, TableHeader
 from stream.formats.tables.moments import has_time, time_columns
 from stream.formats.tables.stated import Stated, stated_in
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.tables.times import Times
-from stream.formats.text.shapes import Shape
+from stream.formats.text.shapes import CellShape
 from stream.formats.text.stamps import DAY_S, HOUR_S, date_of
 from stream.formats.text.vocabulary import DELIVERED, REGISTER
 from stream.model.calendar import NEW_YORK
 
 
-def is_interval_table(header: Header, options: ReadOptions) -> bool:
-    """It has a time, and values that something in the file, or --column, says are a meter's."""
+def is_interval_table(header: TableHeader, options: ReadOptions) -> bool:
+    """Whether the table has a time, and values that the file or --column says are a meter's."""
     if not has_time(header, options, has_day=True):
         return False
     if not has_time(header, options, has_day=bool(stated_in(header.above).day)):
@@ -40,7 +40,7 @@ def is_interval_table(header: Header, options: ReadOptions) -> bool:
     is_by_title = not (options.column or "").isdecimal()
     named = header.named(options.column)
     if value_columns(header) or any(
-        is_by_title or column.shape == Shape.NUMBER for column in named
+        is_by_title or column.shape == CellShape.NUMBER for column in named
     ):
         return True
     has_unit = any(UNIT in (titled_role(column), shown_role(column)) for column in header.columns)
@@ -49,20 +49,22 @@ def is_interval_table(header: Header, options: ReadOptions) -> bool:
     )
 
 
-def read_interval_rows(table: Table) -> Events:
+def read_interval_rows(table: FileTable) -> Events:
     return read_meter_rows(
         table, IntervalRows, lambda candidate: is_interval_table(candidate, table.options)
     )
 
 
-def _spare(header: Header, options: ReadOptions) -> list[Column]:
+def _spare(header: TableHeader, options: ReadOptions) -> list[FileColumn]:
     taken = {column for columns in id_columns(header, options) for column in columns}
     taken |= time_columns(header, options)
     return [column for column in header.columns if column not in taken]
 
 
 class IntervalRows(MeterRows):
-    def __init__(self, table: Table, readings: Readings, header: Header, stated: Stated) -> None:
+    def __init__(
+        self, table: FileTable, readings: Readings, header: TableHeader, stated: Stated
+    ) -> None:
         super().__init__(table, readings, header, stated)
         self._times = Times(table, header, stated)
         self.time_columns = list(self._times.columns)
@@ -77,7 +79,7 @@ class IntervalRows(MeterRows):
             readings.are_titled_reads |= bool(column.words & READS and not column.words & DELIVERED)
         self._skipped = [(column.index, what) for column, what in values.skipped]
         self._column = values.columns[0].index if len(values.columns) == 1 else None
-        self._sums = Sums(values.columns)
+        self._sums = ColumnAdder(values.columns)
         self._midnights = _Midnights() if self._times.may_end_at_zero else None
         table.assign("values", *values.columns, option="" if values.are_meters else "column")
         for column, what in values.skipped:
@@ -145,7 +147,7 @@ class IntervalRows(MeterRows):
         parts = [self.value(cells[column.index], meaning) for column in self._values.columns]
         return self._sums.of(parts)
 
-    def clock(self) -> Clock:
+    def clock(self) -> FileClock:
         times, options = self._times, self.table.options
         clock = times.clock()
         surveys = [
@@ -213,7 +215,7 @@ class _Midnights:
 
 
 def _begins_after_midnight(found: Survey, zone: tzinfo) -> bool:
-    """By the file's own clock, or by New York's where its own shows no whole days."""
+    """Judge by the file's own clock, or by New York's where its own shows no whole days."""
     for clock in (zone, NEW_YORK):
         first_s, last_s = (_clock_s(at, found, zone, clock) for at in (found.first_s, found.last_s))
         if not first_s and last_s:
@@ -232,7 +234,7 @@ def _clock_s(stamp_s: int, found: Survey, zone: tzinfo, clock: tzinfo) -> int:
     return moment.hour * HOUR_S + moment.minute * 60
 
 
-def _check_fixed_title(table: Table, zone: str, surveys: list[Survey]) -> None:
+def _check_fixed_title(table: FileTable, zone: str, surveys: list[Survey]) -> None:
     """People write EST for New York's clock too. That shows only across a change of the clocks."""
     first_day = min(found.first_s for found in surveys) // DAY_S
     last_day = max(found.last_s for found in surveys) // DAY_S

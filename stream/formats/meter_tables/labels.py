@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from stream.formats.findings import FileError, RowError, listed, quoted, typed
 from stream.formats.options import UNIT_CHOICES
-from stream.formats.tables.header import Column, Header
+from stream.formats.tables.header import FileColumn, TableHeader
 from stream.formats.tables.stated import MULTIPLIER, Stated
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.tables.times import read_version
 from stream.formats.text.cells import squashed
-from stream.formats.text.shapes import Shape
+from stream.formats.text.shapes import CellShape
 from stream.formats.text.vocabulary import (
     ENERGY,
     EXPORT,
@@ -69,38 +69,42 @@ class Meaning(NamedTuple):
     unbilled: str | None = None
 
 
-def key_of(columns: Iterable[Column]) -> Callable[[list[str]], object]:
+def key_of(columns: Iterable[FileColumn]) -> Callable[[list[str]], object]:
     indexes = [column.index for column in columns]
     return itemgetter(*indexes) if indexes else type
 
 
-def titled_role(column: Column) -> str | None:
+def titled_role(column: FileColumn) -> str | None:
     roles = (role for role, title in _TITLES.items() if column.name and column.is_titled(title))
     role = next(roles, None)
     if role == KIND and (_is_actual_or_estimated(column) or column.distinct == ["E"]):
         return QUALITY if "read" in column.name or column.distinct != ["E"] else KIND
     names_both_ways = column.sense.unbilled == NET and "net" not in column.words
     if names_both_ways and not column.sense.unit and len(column.distinct) <= 2:
-        return DIRECTION if column.shape != Shape.NUMBER or {*column.distinct} <= {*"012"} else None
-    if column.shape == Shape.NUMBER:
+        return (
+            DIRECTION
+            if column.shape != CellShape.NUMBER or {*column.distinct} <= {*"012"}
+            else None
+        )
+    if column.shape == CellShape.NUMBER:
         is_a_switch = set(column.distinct) <= {"0", "1", "0.0", "1.0"}
         return role if role in _NUMBERED and (role != ESTIMATED or is_a_switch) else None
     return role
 
 
-def channels_named(text: str, column: Column) -> list[str]:
+def channels_named(text: str, column: FileColumn) -> list[str]:
     """One, or several joined by +. A channel may itself be called `A+`."""
     parts = [] if text in column.distinct else re.split(r"(?<=.)\+(?=[^+])", text)
     return [text, *map(str.strip, parts)]
 
 
-def _is_actual_or_estimated(column: Column) -> bool:
+def _is_actual_or_estimated(column: FileColumn) -> bool:
     return {squashed(cell) for cell in column.distinct} - {"e"} == {"a"}
 
 
-def shown_role(column: Column) -> str | None:
+def shown_role(column: FileColumn) -> str | None:
     """That which its cells alone give a column."""
-    if column.shape != Shape.TEXT or column.words & OF_THE_CUSTOMER:
+    if column.shape != CellShape.TEXT or column.words & OF_THE_CUSTOMER:
         return None
     if _is_actual_or_estimated(column):
         return QUALITY
@@ -123,7 +127,12 @@ class Labels:
     """`title` is that of the values, and `spare` the columns that have no role yet."""
 
     def __init__(
-        self, table: Table, header: Header, stated: Stated, title: str, spare: list[Column]
+        self,
+        table: FileTable,
+        header: TableHeader,
+        stated: Stated,
+        title: str,
+        spare: list[FileColumn],
     ) -> None:
         self._table, self._header, self._stated, self._title = table, header, stated, title
         self._options = options = table.options
@@ -140,7 +149,7 @@ class Labels:
         texts = [
             column
             for column in spare
-            if column.shape != Shape.NUMBER and column not in self._titled
+            if column.shape != CellShape.NUMBER and column not in self._titled
         ]
         self.roles = {
             column: role for column in texts if (role := shown_role(column))
@@ -215,7 +224,7 @@ class Labels:
             if 4 * len(unclear) > len(column.cells):
                 raise FileError(self._unclear(column, column.distinct))
 
-    def _unclear(self, column: Column, cells: list[str]) -> str:
+    def _unclear(self, column: FileColumn, cells: list[str]) -> str:
         example = typed(f"{self._header.naming(column)}={cells[0]}")
         return (
             f"column {quoted(column.title)} has {listed(cells, 4)}, so the direction is unclear; "
@@ -320,7 +329,7 @@ class Labels:
         return any(sense(text).is_estimate for text in texts)
 
 
-def _speaks_of_values(column: Column, cell: str) -> bool:
+def _speaks_of_values(column: FileColumn, cell: str) -> bool:
     said = sense(cell)
     is_telling = said.says_something and said.unbilled != OTHER
     return said.is_plain and is_telling and not column.words & OF_THE_CUSTOMER

@@ -21,13 +21,13 @@ from stream.formats.meter_tables.labels import (
 )
 from stream.formats.meter_tables.sections import SECTION, Reader, Sections
 from stream.formats.options import COLUMN_OPTIONS, flag
-from stream.formats.series.clock import Clock
+from stream.formats.series.clock import FileClock
 from stream.formats.series.owners import Channel
 from stream.formats.series.readings import Readings, check_not_negative, times
-from stream.formats.tables.header import Column, Header
+from stream.formats.tables.header import FileColumn, TableHeader
 from stream.formats.tables.stated import Stated
-from stream.formats.tables.table import Table
-from stream.formats.text.shapes import Shape
+from stream.formats.tables.table import FileTable
+from stream.formats.text.shapes import CellShape
 from stream.formats.text.vocabulary import EXPORT, REGISTER, sense, title_words
 
 NOT_BILLED = -1
@@ -38,16 +38,18 @@ _NO_CHANNELS = (ESTIMATED, QUALITY, NOTES, VERSION, MULTIPLIED_BY)
 class MeterRows:
     """A subclass tells the time and the values, and then calls `label`."""
 
-    time_columns: list[Column]
+    time_columns: list[FileColumn]
     why_none = ""
     """Why no column is billed, if none is."""
 
-    def __init__(self, table: Table, readings: Readings, header: Header, stated: Stated) -> None:
+    def __init__(
+        self, table: FileTable, readings: Readings, header: TableHeader, stated: Stated
+    ) -> None:
         self.table, self.readings, self.header = table, readings, header
         self.ids = Ids(table, header, stated)
         self._series: dict[tuple[object, str, str, bool], int] = {}
 
-    def label(self, title: str, spare: list[Column]) -> None:
+    def label(self, title: str, spare: list[FileColumn]) -> None:
         """`title` is that of the values, and `spare` the columns that have no role yet."""
         self._spare = spare
         self.labels = Labels(self.table, self.header, self.ids.stated, title, spare)
@@ -64,7 +66,7 @@ class MeterRows:
     def read(self, line: int, cells: list[str]) -> None:
         raise NotImplementedError
 
-    def clock(self) -> Clock:
+    def clock(self) -> FileClock:
         raise NotImplementedError
 
     def series(self, cells: list[str], meaning: Meaning, meter: str | None = None) -> int:
@@ -83,7 +85,7 @@ class MeterRows:
         return series
 
     def value(self, cell: str, meaning: Meaning) -> str | None:
-        """In kWh or kW, or as a register shows it."""
+        """The cell's value in kWh or kW, or as a register shows it."""
         value = self.table.numbers.decimal(cell, meaning.unit)
         if value is None:
             return None
@@ -91,8 +93,8 @@ class MeterRows:
             check_not_negative(value)
         return value if meaning.factor is None else times(value, meaning.factor)
 
-    def columns_by_use(self) -> tuple[list[Column], list[Column], list[Column]]:
-        """Those that may tell channels apart, those of the time, and that of the meter."""
+    def columns_by_use(self) -> tuple[list[FileColumn], list[FileColumn], list[FileColumn]]:
+        """The columns that may tell channels apart, those of the time, and the meter's."""
         labels = [
             column
             for column in self._spare
@@ -102,16 +104,16 @@ class MeterRows:
 
 
 def read_meter_rows(
-    table: Table,
-    kind: Callable[[Table, Readings, Header, Stated], MeterRows],
-    fits: Callable[[Header], bool],
+    table: FileTable,
+    kind: Callable[[FileTable, Readings, TableHeader, Stated], MeterRows],
+    fits: Callable[[TableHeader], bool],
 ) -> Events:
     findings = table.findings
     _note_unknown_columns(table)
     with closing(Readings(table.options, findings, table.memory)) as readings:
         readers: list[MeterRows] = []
 
-        def open_reader(header: Header, stated: Stated) -> Reader:
+        def open_reader(header: TableHeader, stated: Stated) -> Reader:
             readers.append(kind(table, readings, header, stated))
             return readers[-1]
 
@@ -141,7 +143,7 @@ def read_meter_rows(
             _say_why_nothing_is_billed(table, readers[0])
 
 
-def _note_unknown_columns(table: Table) -> None:
+def _note_unknown_columns(table: FileTable) -> None:
     """A flag is for every file of a command, so it need not fit each."""
     options = table.options
     named = {name: getattr(options, name) for name in COLUMN_OPTIONS}
@@ -154,7 +156,7 @@ def _note_unknown_columns(table: Table) -> None:
             )
 
 
-def _say_why_nothing_is_billed(table: Table, reader: MeterRows) -> None:
+def _say_why_nothing_is_billed(table: FileTable, reader: MeterRows) -> None:
     title, _, value = (table.options.channel or "").partition("=")
     if columns := reader.header.named(title.strip()):
         found = listed(columns[0].distinct)
@@ -170,9 +172,9 @@ def _say_why_nothing_is_billed(table: Table, reader: MeterRows) -> None:
         )
 
 
-def _is_a_measure(column: Column) -> bool:
+def _is_a_measure(column: FileColumn) -> bool:
     """A cost or a temperature differs between any two rows, and names neither."""
-    if column.shape != Shape.NUMBER:
+    if column.shape != CellShape.NUMBER:
         return False
     is_titled = column.sense.says_something or column.words & {"cost", "total", "price"}
     return bool(is_titled) or any(re.search(r"\$|^-?\d*[.,]\d+$", cell) for cell in column.distinct)

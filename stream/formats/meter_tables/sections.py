@@ -12,12 +12,18 @@ from itertools import chain, islice
 from typing import Protocol
 
 from stream.formats.findings import RowError
-from stream.formats.tables.header import MAX_ROWS_ABOVE, SAMPLE_ROWS, Header, header_at, holds_data
+from stream.formats.tables.header import (
+    MAX_ROWS_ABOVE,
+    SAMPLE_ROWS,
+    TableHeader,
+    header_at,
+    holds_data,
+)
 from stream.formats.tables.stated import Stated, stated_in
-from stream.formats.tables.table import Table, at_width
+from stream.formats.tables.table import FileTable, at_width
 from stream.formats.text.cells import squashed
 from stream.formats.text.delimited import Row
-from stream.formats.text.shapes import Shape, shape_of
+from stream.formats.text.shapes import CellShape, shape_of
 from stream.formats.text.vocabulary import TIME_NOUNS, sense, title_words
 
 SECTION = "section"
@@ -25,9 +31,9 @@ _FEWEST_WORDS_OF_PROSE = 5
 
 
 class Reader(Protocol):
-    """Of the rows under one header."""
+    """A reader of the rows under one header."""
 
-    header: Header
+    header: TableHeader
 
     def begin(self, stated: Stated) -> None: ...
     def time_of(self, cells: list[str]) -> object: ...
@@ -37,9 +43,9 @@ class Reader(Protocol):
 class Sections:
     def __init__(
         self,
-        table: Table,
-        open_reader: Callable[[Header, Stated], Reader],
-        fits: Callable[[Header], bool],
+        table: FileTable,
+        open_reader: Callable[[TableHeader, Stated], Reader],
+        fits: Callable[[TableHeader], bool],
     ) -> None:
         self._table, self._open_reader, self._fits = table, open_reader, fits
         self._ahead: deque[Row] = deque()
@@ -129,7 +135,7 @@ class Sections:
         )
         if not found:
             return False
-        header = Header(found[0].titles, found[0].sample, above, found[0].file)
+        header = TableHeader(found[0].titles, found[0].sample, above, found[0].file)
         reader = reader or self._by_titles.get(tuple(header.titles))
         if not (reader or self._fits(header)):
             return False
@@ -173,7 +179,7 @@ def _is_heading(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     stated = stated_in([cells])
     are_data = [holds_data([cell]) for cell in filled]
-    has_a_value = stated.day and Shape.NUMBER in map(shape_of, filled) and not any(stated.whose)
+    has_a_value = stated.day and CellShape.NUMBER in map(shape_of, filled) and not any(stated.whose)
     is_a_row = len(filled) == 2 and (all(are_data) or has_a_value)
     is_one_cell = len(filled) == 1 and re.search(r"[,;|\t] ?\d+(\.\d+)?$", filled[0]) and stated.day
     has_a_time = stated.day and re.search(r"\d:\d\d$", filled[-1]) and not stated.words

@@ -2,19 +2,19 @@
 
 from decimal import Decimal
 
-from stream.formats.tables.header import Column
+from stream.formats.tables.header import FileColumn
 from stream.formats.text.cells import is_blank
 from stream.formats.text.vocabulary import TIME_OF_USE
 
 
-def are_rate_periods(columns: list[Column]) -> bool:
+def are_rate_periods(columns: list[FileColumn]) -> bool:
     return len(columns) > 1 and all(column.words & TIME_OF_USE for column in columns)
 
 
-class Sums:
-    """It learns from the first rows, and goes on learning from each row that it adds up."""
+class ColumnAdder:
+    """Adds up a row's value columns. It learns from the first rows, and from each that it adds."""
 
-    def __init__(self, columns: list[Column]) -> None:
+    def __init__(self, columns: list[FileColumn]) -> None:
         self._are_rate_periods = are_rate_periods(columns)
         self._in_use = {at for at, column in enumerate(columns) if column.distinct}
         rows = zip(*(column.cells for column in columns), strict=True)

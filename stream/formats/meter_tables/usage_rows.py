@@ -10,12 +10,12 @@ from stream.formats.meter_tables.values import READS, value_columns
 from stream.formats.series.grouping import distinct
 from stream.formats.series.owners import NO_ACCOUNT
 from stream.formats.series.readings import times
-from stream.formats.tables.header import Header
+from stream.formats.tables.header import TableHeader
 from stream.formats.tables.periods import END, LAST_DAY, START, read_end
 from stream.formats.tables.stated import stated_in
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.cells import JsonNumber, json_number, words
-from stream.formats.text.shapes import Shape, seconds_of_day
+from stream.formats.text.shapes import CellShape, seconds_of_day
 from stream.formats.text.vocabulary import ENERGY, NET, POWER, UNITS, unit_in
 
 _ONE_DAY = timedelta(days=1)
@@ -24,7 +24,7 @@ _DAYS = r"(number|no|num)?(of)?(bill(ing|ed)|service)?days(billed|in(bill|billin
 _READ_DATE = r"(meter)?read(ing)?date"
 
 
-def is_usage_table(header: Header) -> bool:
+def is_usage_table(header: TableHeader) -> bool:
     """Intervals have a start and an end too, but theirs have times of day."""
     edges = [header.columns[index] for index in _edges(header)]
     cells = (
@@ -35,7 +35,7 @@ def is_usage_table(header: Header) -> bool:
         and bool(value_columns(header))
         and not header.has(r"(start|end)?time|hour.*")
         and not any(
-            column.shape in (Shape.CLOCK, Shape.MOMENT) and column not in edges
+            column.shape in (CellShape.CLOCK, CellShape.MOMENT) and column not in edges
             for column in header.columns
             if "time" in column.words
         )
@@ -45,13 +45,13 @@ def is_usage_table(header: Header) -> bool:
     )
 
 
-def _edges(header: Header) -> list[int]:
+def _edges(header: TableHeader) -> list[int]:
     """A start and an end, or a count of days and the date on which the meter was read."""
     starts, ends = header.matching(START), header.matching(f"{END}|{LAST_DAY}")
     return (starts or header.matching(_DAYS)) + (ends or header.matching(_READ_DATE) * (not starts))
 
 
-def read_usage(table: Table) -> Events:
+def read_usage(table: FileTable) -> Events:
     header, findings, stated = table.header, table.findings, stated_in(table.header.above)
     start, end = _edges(header)
     whole, by_period, demand = _columns(header)
@@ -112,8 +112,8 @@ def read_usage(table: Table) -> Events:
     labels.note_what_varies()
 
 
-def _columns(header: Header) -> tuple[list[int], dict[str, int], list[int]]:
-    """Those of the whole kWh, of each time-of-use period's, and of the demand."""
+def _columns(header: TableHeader) -> tuple[list[int], dict[str, int], list[int]]:
+    """The columns of the whole kWh, of each time-of-use period's, and of the demand."""
     whole, by_period, demand = [], {}, []
     columns = value_columns(header)
     for column in [column for column in columns if not column.words & READS] or columns:
@@ -139,7 +139,7 @@ def _columns(header: Header) -> tuple[list[int], dict[str, int], list[int]]:
     return whole, by_period if len(by_period) > 1 else {}, demand
 
 
-def _kwh(table: Table, meaning: Meaning, cell: str) -> JsonNumber | None:
+def _kwh(table: FileTable, meaning: Meaning, cell: str) -> JsonNumber | None:
     if meaning.kind != ENERGY:
         raise RowError("a period's usage must be energy used, not kW or a register's read")
     value = table.numbers.decimal(cell, meaning.unit)

@@ -7,8 +7,8 @@ from stream.formats.findings import FileError, listed, quoted
 from stream.formats.meter_tables.sums import are_rate_periods
 from stream.formats.options import ReadOptions
 from stream.formats.series.cumulative import trend_of
-from stream.formats.tables.header import Column, Header
-from stream.formats.text.shapes import TIME_SHAPES, Shape
+from stream.formats.tables.header import FileColumn, TableHeader
+from stream.formats.text.shapes import TIME_SHAPES, CellShape
 from stream.formats.text.vocabulary import (
     DELIVERED,
     ENERGY,
@@ -33,18 +33,18 @@ _OF_LONGER_SPANS = terms("daily day monthly month weekly ytd mtd")
 
 
 @dataclass(frozen=True)
-class Values:
-    columns: list[Column]
+class ValueColumns:
+    columns: list[FileColumn]
     """One, or several to add up, or a meter each."""
     title: str
-    skipped: list[tuple[Column, str]]
+    skipped: list[tuple[FileColumn, str]]
     are_meters: bool = False
     why_none: str = ""
     """Where there are no columns. Another section may have some."""
 
 
-def value_columns(header: Header) -> list[Column]:
-    """Those whose titles say that they hold meter values, billed or not."""
+def value_columns(header: TableHeader) -> list[FileColumn]:
+    """The columns whose titles say that they hold meter values, billed or not."""
     return [
         column
         for column in header.columns
@@ -58,11 +58,15 @@ def value_columns(header: Header) -> list[Column]:
     ]
 
 
-def number_columns(spare: list[Column]) -> list[Column]:
-    return [column for column in spare if column.shape == Shape.NUMBER and _may_hold_values(column)]
+def number_columns(spare: list[FileColumn]) -> list[FileColumn]:
+    return [
+        column for column in spare if column.shape == CellShape.NUMBER and _may_hold_values(column)
+    ]
 
 
-def choose_values(header: Header, options: ReadOptions, spare: list[Column]) -> Values:
+def choose_values(
+    header: TableHeader, options: ReadOptions, spare: list[FileColumn]
+) -> ValueColumns:
     titled = [column for column in value_columns(header) if column in spare]
     skipped = {column: column.sense.unbilled for column in titled if column.sense.unbilled}
     skipped |= {column: "maxima or minima" for column in titled if column.words & _EXTREMES}
@@ -80,7 +84,7 @@ def choose_values(header: Header, options: ReadOptions, spare: list[Column]) -> 
             f"columns {listed([column.title for column in titled or spare])} hold {kinds} and no "
             f"delivered energy; {remedy}if one does, name it with --column"
         )
-        return Values([], "kWh", list(skipped.items()), why_none=why_none)
+        return ValueColumns([], "kWh", list(skipped.items()), why_none=why_none)
     best = min(map(_preference, billed))
     chosen = [column for column in billed if _preference(column) == best]
     chosen = _total_among(chosen) or chosen
@@ -92,8 +96,9 @@ def choose_values(header: Header, options: ReadOptions, spare: list[Column]) -> 
     serials = {tuple(re.findall(r"\d{4,}", column.title)) for column in chosen}
     if len(serials - {()}) == len(chosen):
         return _values(header, chosen, skipped, are_meters=True)
+    titles = listed([column.title for column in chosen], 12)
     raise FileError(
-        f"columns {listed([column.title for column in chosen], 12)} could each be billed; name one with "
+        f"columns {titles} could each be billed; name one with "
         f"--column {header.argument(chosen[0])}, or add some up with "
         f"--column {header.argument(*chosen[:2])}"
     )
@@ -105,8 +110,11 @@ def meter_in(title: str) -> str:
 
 
 def _values(
-    header: Header, columns: list[Column], skipped: dict[Column, str], are_meters: bool = False
-) -> Values:
+    header: TableHeader,
+    columns: list[FileColumn],
+    skipped: dict[FileColumn, str],
+    are_meters: bool = False,
+) -> ValueColumns:
     if len({_unit_of(column) for column in columns}) > 1:
         raise FileError(
             f"columns {header.listed([column.index for column in columns])} differ in unit"
@@ -115,30 +123,32 @@ def _values(
     if not columns[0].sense.unit and (unit := _unit_of(columns[0])):
         title += f" {unit}"
     others = [(column, what) for column, what in skipped.items() if column not in columns]
-    return Values(columns, title, others, are_meters)
+    return ValueColumns(columns, title, others, are_meters)
 
 
-def _may_hold_values(column: Column) -> bool:
+def _may_hold_values(column: FileColumn) -> bool:
     if is_money(column.title) or column.words & _NOT_USAGE or column.sense.unbilled == OTHER:
         return False
     # A title with a unit stands even over cells of text, so that each is rejected by its line.
-    return column.shape not in TIME_SHAPES and (column.shape != Shape.TEXT or _is_broken(column))
+    return column.shape not in TIME_SHAPES and (
+        column.shape != CellShape.TEXT or _is_broken(column)
+    )
 
 
-def _is_broken(column: Column) -> bool:
+def _is_broken(column: FileColumn) -> bool:
     is_titled = column.sense.unit or column.is_titled("usage|consumption|value")
     return bool(is_titled) and not any(
         re.search(r"kwh|consum|deliv", cell.lower()) for cell in column.distinct
     )
 
 
-def _unit_of(column: Column) -> str | None:
-    """In its title, or after its numbers."""
-    cells = column.distinct[:1] if column.shape == Shape.NUMBER else []
+def _unit_of(column: FileColumn) -> str | None:
+    """The unit in a column's title, or after its numbers."""
+    cells = column.distinct[:1] if column.shape == CellShape.NUMBER else []
     return column.sense.unit or next((unit_in(re.sub(r"\d", " ", cell)) for cell in cells), None)
 
 
-def _preference(column: Column) -> tuple[bool, bool, int, bool]:
+def _preference(column: FileColumn) -> tuple[bool, bool, int, bool]:
     """Lowest first: use before reads, reads before power, and a unit or a direction before none."""
     unit = _unit_of(column)
     cells = [cell for cell in column.cells if re.fullmatch(r"\d+(\.\d+)?", cell)]
@@ -158,7 +168,7 @@ def _preference(column: Column) -> tuple[bool, bool, int, bool]:
     return bool(column.words & _OF_LONGER_SPANS), standing > 3, standing, is_empty and not unit
 
 
-def _total_among(columns: list[Column]) -> list[Column]:
+def _total_among(columns: list[FileColumn]) -> list[FileColumn]:
     """The one column that the others are parts of."""
     parts = [
         column for column in columns if column.words & (TIME_OF_USE | {"phase", "l1", "l2", "l3"})

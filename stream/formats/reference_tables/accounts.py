@@ -10,12 +10,12 @@ from stream.formats.reference_tables.market import DAY_TYPES, locality_name
 from stream.formats.reference_tables.zones import zone_name
 from stream.formats.series.clock import instants
 from stream.formats.series.grouping import agree, grouped
-from stream.formats.tables.header import ACCOUNT, METER, SERVICE_CLASS, Header
+from stream.formats.tables.header import ACCOUNT, METER, SERVICE_CLASS, TableHeader
 from stream.formats.tables.periods import END, LAST_DAY, START, read_end
 from stream.formats.tables.slots import slot_titles
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.cells import identifier, keyword, squashed
-from stream.formats.text.shapes import Shape
+from stream.formats.text.shapes import CellShape
 from stream.formats.text.stamps import DAY_S, date_of
 from stream.formats.text.vocabulary import MONEY
 from stream.model import calendar
@@ -43,15 +43,15 @@ _LISTS = ("nypa", "meters")
 _Parse = Callable[[str], object]
 
 
-def is_accounts(header: Header) -> bool:
+def is_accounts(header: TableHeader) -> bool:
     return header.has(ACCOUNT, "rate") and not _has_usage(header)
 
 
-def is_allocations(header: Header) -> bool:
+def is_allocations(header: TableHeader) -> bool:
     return header.has(ACCOUNT, _PROGRAM) and not _has_usage(header)
 
 
-def _has_usage(header: Header) -> bool:
+def _has_usage(header: TableHeader) -> bool:
     """A download may give the rate in every row."""
     used = map(
         header.columns.__getitem__, header.matching(r".*kwh.*|usage|consumption|.*time(stamp)?")
@@ -59,7 +59,7 @@ def _has_usage(header: Header) -> bool:
     return any(not column.words & _OF_A_CONTRACT for column in used) or bool(slot_titles(header))
 
 
-def is_meters(header: Header) -> bool:
+def is_meters(header: TableHeader) -> bool:
     if _has_usage(header):
         return False
     others = set(header.matching(rf"{ACCOUNT}|{METER}|{START}|{_ENDS}|multiplier|notes?|name|"))
@@ -69,7 +69,7 @@ def is_meters(header: Header) -> bool:
     )
 
 
-def read_accounts(table: Table) -> Events:
+def read_accounts(table: FileTable) -> Events:
     header, findings, memory = table.header, table.findings, table.memory
     if memory.unreadable_attachments:
         raise FileError(f"its accounts would lack what {memory.unreadable_attachments} lists")
@@ -85,7 +85,7 @@ def read_accounts(table: Table) -> Events:
         for name, pattern in _BY_YEAR.items()
         for column in header.matching(pattern)
     }
-    allocation = _Entry(table, "nypa", "nypa") if header.has(_PROGRAM) else None
+    allocation = _EntryColumns(table, "nypa", "nypa") if header.has(_PROGRAM) else None
     used = {account, end, *terms, *years, *(allocation.columns.values() if allocation else ())}
     parameters, are_marked = _parameter_columns(header, used)
     used |= parameters.keys()
@@ -126,18 +126,18 @@ def read_accounts(table: Table) -> Events:
             yield line, event | {name: _unique(found) for name, found in lists.items() if found}
 
 
-def read_allocations(table: Table) -> Events:
+def read_allocations(table: FileTable) -> Events:
     return _attach(table, "nypa")
 
 
-def read_meters(table: Table) -> Events:
+def read_meters(table: FileTable) -> Events:
     return _attach(table, "meters")
 
 
-class _Entry:
+class _EntryColumns:
     """The columns of an allocation or of a meter's service."""
 
-    def __init__(self, table: Table, field_name: str, prefix: str = "") -> None:
+    def __init__(self, table: FileTable, field_name: str, prefix: str = "") -> None:
         header, self._table = table.header, table
         if field_name == "nypa":
             kw = header.need(r"(nypa)?(allocation)?kw|(nypa)?allocation", "kw")
@@ -180,9 +180,9 @@ class _Entry:
         return calendar.minute_text(found[0] // 60)
 
 
-def _attach(table: Table, field_name: str) -> Events:
+def _attach(table: FileTable, field_name: str) -> Events:
     """Keep the rows for the accounts tables. They make no events of their own."""
-    account, entry = table.header.need(ACCOUNT, "account"), _Entry(table, field_name)
+    account, entry = table.header.need(ACCOUNT, "account"), _EntryColumns(table, field_name)
     _check_unused(
         table,
         [i for i in range(len(table.header.names)) if i not in {account, *entry.columns.values()}],
@@ -204,7 +204,7 @@ def _attach(table: Table, field_name: str) -> Events:
     return iter(())
 
 
-def _terms(table: Table) -> dict[str, tuple[str, _Parse]]:
+def _terms(table: FileTable) -> dict[str, tuple[str, _Parse]]:
     number = table.numbers.json
 
     def day(text: str) -> str:
@@ -237,8 +237,8 @@ def _is_contract(rate: str) -> bool:
     return squashed(rate) not in BUILT_IN_RATES
 
 
-def _parameter_columns(header: Header, used: set[int | None]) -> tuple[dict[int, str], bool]:
-    """Those whose titles are marked so, or else any spare numbers beside a user's rate.
+def _parameter_columns(header: TableHeader, used: set[int | None]) -> tuple[dict[int, str], bool]:
+    """The columns titled as parameters, or else any spare numbers beside a user's rate.
 
     A rate holds the account if it lacks one, which is safer than to bill by its default.
     """
@@ -250,7 +250,7 @@ def _parameter_columns(header: Header, used: set[int | None]) -> tuple[dict[int,
     spare = (
         column
         for column in header.columns
-        if column.index not in used and column.shape == Shape.NUMBER
+        if column.index not in used and column.shape == CellShape.NUMBER
     )
     own = (column for column in spare if not column.is_titled(_SOUNDS_LIKE_A_TERM))
     return {column.index: code_of(column.title) for column in own if column.name}, False
@@ -263,7 +263,7 @@ def _parsed(name: str, parse: _Parse, cell: str) -> object:
         raise error if str(error).startswith(name) else RowError(f"{name}: {error}") from None
 
 
-def _check_unused(table: Table, columns: list[int]) -> None:
+def _check_unused(table: FileTable, columns: list[int]) -> None:
     header = table.header
     if terms := [index for index in header.matching(_SOUNDS_LIKE_A_TERM) if index in columns]:
         raise FileError(

@@ -6,11 +6,11 @@ from datetime import date
 from stream.formats.findings import Events, Fields, RowError
 from stream.formats.reference_tables.market import versioned
 from stream.formats.series.grouping import distinct
-from stream.formats.tables.header import ACCOUNT, Header
+from stream.formats.tables.header import ACCOUNT, TableHeader
 from stream.formats.tables.periods import END, LAST_DAY, START, read_end
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.cells import identifier, words
-from stream.formats.text.shapes import Shape
+from stream.formats.text.shapes import CellShape
 from stream.model.calendar import add_months
 
 _SERIES = r"series(name)?|name"
@@ -18,18 +18,18 @@ _ENDS = f"{END}|{LAST_DAY}"
 _TOTAL = r"(billed|bill|invoice)?total(usd|billed|amount)?|billed|amount(usd|due)?"
 
 
-def is_series(header: Header) -> bool:
+def is_series(header: TableHeader) -> bool:
     if not header.has(_SERIES, "value") or not (header.has(START, _ENDS) or header.has("month")):
         return False
     # A meter's table may have a name and a value too, but then it has times of day or more.
     known = header.matching(f"name|value|month|{START}|{_ENDS}|version|notes?|")
     is_plain = len(known) == len(header.names)
     return header.has("series(name)?") or (
-        is_plain and all(column.shape != Shape.MOMENT for column in header.columns)
+        is_plain and all(column.shape != CellShape.MOMENT for column in header.columns)
     )
 
 
-def read_series(table: Table) -> Events:
+def read_series(table: FileTable) -> Events:
     header = table.header
     name, value = header.need(_SERIES, "series"), header.need("value", "value")
     month = header.find("month")
@@ -48,11 +48,11 @@ def read_series(table: Table) -> Events:
     return distinct(table.results(read), table.findings, "name", "start", "end")
 
 
-def is_bills(header: Header) -> bool:
+def is_bills(header: TableHeader) -> bool:
     return header.has(ACCOUNT, START, _TOTAL)
 
 
-def read_bills(table: Table) -> Events:
+def read_bills(table: FileTable) -> Events:
     """Any other column of numbers is taken as a line's."""
     header, numbers = table.header, table.numbers
     account, start = header.need(ACCOUNT, "account"), header.need(START, "period_start")
@@ -62,7 +62,7 @@ def read_bills(table: Table) -> Events:
     lines = [
         column
         for column in header.columns
-        if column.index not in taken and column.shape == Shape.NUMBER
+        if column.index not in taken and column.shape == CellShape.NUMBER
     ]
 
     def read(_: int, cells: list[str]) -> Fields:

@@ -7,11 +7,11 @@ from stream.formats.findings import Events, Fields, FileError, RowError, quoted
 from stream.formats.reference_tables.zones import zone_name
 from stream.formats.series.clock import instants
 from stream.formats.series.grouping import distinct, grouped
-from stream.formats.tables.header import SERVICE_CLASS, Header
+from stream.formats.tables.header import SERVICE_CLASS, TableHeader
 from stream.formats.tables.slots import find_slots, slot_titles
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.cells import identifier, keyword, scaled, squashed, words
-from stream.formats.text.shapes import Shape
+from stream.formats.text.shapes import CellShape
 from stream.formats.text.stamps import HOUR_S, month_number, time_of_day
 from stream.formats.text.vocabulary import unit_in
 from stream.model import calendar
@@ -36,30 +36,30 @@ def locality_name(text: str) -> str:
     return _LOCALITIES.get(squashed(text)) or identifier("locality", text)
 
 
-def is_capacity(header: Header) -> bool:
+def is_capacity(header: TableHeader) -> bool:
     return header.has(_MONTH, rf".*(spot|monthly){_PER_KW}")
 
 
-def is_adders(header: Header) -> bool:
+def is_adders(header: TableHeader) -> bool:
     return header.has(_MONTH) and any(header.has(squashed(name) + ".*") for name in _ADDERS)
 
 
-def is_profiles(header: Header) -> bool:
+def is_profiles(header: TableHeader) -> bool:
     dated = (column for column in header.columns if "date" in column.words or "time" in column.name)
     return header.has(r"month|season", "daytype") and not any(
-        column.shape in (Shape.DATE, Shape.MOMENT) for column in dated
+        column.shape in (CellShape.DATE, CellShape.MOMENT) for column in dated
     )
 
 
-def is_forward_quotes(header: Header) -> bool:
+def is_forward_quotes(header: TableHeader) -> bool:
     return header.has(_MONTH, f"(on)?peak{_PER_MWH}", f"offpeak{_PER_MWH}")
 
 
-def is_system_peaks(header: Header) -> bool:
+def is_system_peaks(header: TableHeader) -> bool:
     return header.has(_PEAK) and header.has(r"growthfactor|systempeak.*")
 
 
-def read_capacity(table: Table) -> Events:
+def read_capacity(table: FileTable) -> Events:
     """A locality a row, or NYISO's auction summary with a pair of columns for each."""
     header, numbers = table.header, table.numbers
     month, locality = header.need(_MONTH, "month"), header.find("locality")
@@ -105,7 +105,7 @@ def read_capacity(table: Table) -> Events:
     return distinct(events, table.findings, "month", "locality")
 
 
-def read_adders(table: Table) -> Events:
+def read_adders(table: FileTable) -> Events:
     header = table.header
     month, service_class = header.need(_MONTH, "month"), header.need(SERVICE_CLASS, "service_class")
     found = {name: header.find(squashed(name) + _PER_KWH) for name in _ADDERS}
@@ -133,7 +133,7 @@ def read_adders(table: Table) -> Events:
     return distinct(table.results(read), table.findings, "month", "service_class")
 
 
-def read_profiles(table: Table) -> Events:
+def read_profiles(table: FileTable) -> Events:
     """An hour a row, or a day a row."""
     header = table.header
     month, day_type = header.need("month|season", "month"), header.need("daytype", "day_type")
@@ -171,7 +171,7 @@ def read_profiles(table: Table) -> Events:
             table.findings.reject(line, "this class, month and day type lacks one kW for each hour")
 
 
-def read_forward_quotes(table: Table) -> Events:
+def read_forward_quotes(table: FileTable) -> Events:
     """On-peak is NYISO's: hours beginning 7 to 22 on weekdays, apart from NERC holidays."""
     header = table.header
     month, zone = header.need(_MONTH, "month"), header.need("zone", "zone")
@@ -200,7 +200,7 @@ def read_forward_quotes(table: Table) -> Events:
     return distinct(table.results(read), table.findings, "zone", "start")
 
 
-def read_system_peaks(table: Table) -> Events:
+def read_system_peaks(table: FileTable) -> Events:
     """A row for each peak hour, or for each class's growth factor in it."""
     header = table.header
     peak, growth = header.need(_PEAK, "system_peak"), header.find("growthfactor")
@@ -225,7 +225,7 @@ def read_system_peaks(table: Table) -> Events:
             table.findings.reject(rows[0][0], "a class has two growth factors for this peak")
 
 
-def versioned(table: Table, cells: list[str]) -> Fields:
+def versioned(table: FileTable, cells: list[str]) -> Fields:
     names = table.header.names
     version = table.numbers.json(cells[names.index("version")]) if "version" in names else None
     return {"version": version} if version else {}

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from stream.formats.findings import FileError, listed
 from stream.formats.options import ReadOptions
 from stream.formats.reference_tables.zones import known_zone
-from stream.formats.tables.header import ACCOUNT, Column, Header
+from stream.formats.tables.header import ACCOUNT, FileColumn, TableHeader
 from stream.formats.tables.moments import has_time, time_columns
 from stream.formats.tables.slots import slot_titles
 from stream.formats.tables.stated import METER_LIKE, stated_in
 from stream.formats.text.cells import words
-from stream.formats.text.shapes import Shape
+from stream.formats.text.shapes import CellShape
 from stream.formats.text.vocabulary import DELIVERED, is_money, sense, terms, title_words
 from stream.model.events import DAY_AHEAD, FORWARD
 
@@ -33,8 +33,8 @@ _LBMP = r".*lbmp(mwhr?)?"
 
 @dataclass(frozen=True)
 class PriceColumns:
-    zone: Column | None
-    prices: dict[Column, str | None]
+    zone: FileColumn | None
+    prices: dict[FileColumn, str | None]
     """Each with the zone in its title. Empty where a row holds a day."""
     is_said: bool
     """Something in the file says that these are prices."""
@@ -45,12 +45,12 @@ def market_in(text: str) -> str | None:
     return next((market for market, said in _MARKETS.items() if re.search(said, spaced)), None)
 
 
-def is_nyiso(header: Header) -> bool:
+def is_nyiso(header: TableHeader) -> bool:
     return header.has(_LBMP, r".*(time|date|hour).*", r".*(name|zone|ptid)")
 
 
-def is_price_table(header: Header, options: ReadOptions) -> bool:
-    """Also where it may be one, so that no flag for a meter file can make readings of it."""
+def is_price_table(header: TableHeader, options: ReadOptions) -> bool:
+    """Whether the table may hold prices, so that no meter flag can make readings of it."""
     if is_nyiso(header):
         return True
     found = price_columns(header)
@@ -72,11 +72,11 @@ def is_price_table(header: Header, options: ReadOptions) -> bool:
     return has_time(header, ReadOptions()) and bool(found.prices or slot_titles(header))
 
 
-def price_columns(header: Header) -> PriceColumns:
+def price_columns(header: TableHeader) -> PriceColumns:
     numbers = _numbers(header)
     titled = [column for column in numbers if _is_price(column)]
     zone = _zone_column(header, is_trusted=bool(titled))
-    prices: dict[Column, str | None] = {
+    prices: dict[FileColumn, str | None] = {
         column: None if zone else _zone_in(column) for column in titled
     }
     if not titled and not zone:
@@ -93,8 +93,8 @@ def price_columns(header: Header) -> PriceColumns:
     return PriceColumns(zone, {} if slot_titles(header) else prices, bool(titled or is_said))
 
 
-def titled_market(header: Header, column: Column | None) -> str | None:
-    """By the prices' own title, else by the other titles, the lines above, or the file's name."""
+def titled_market(header: TableHeader, column: FileColumn | None) -> str | None:
+    """The market in the prices' title, else in other titles, the lines above or the file's name."""
     if column and (own := market_in(column.title)):
         return own
     others = [other.title for other in header.columns if not _is_price(other)]
@@ -105,7 +105,7 @@ def titled_market(header: Header, column: Column | None) -> str | None:
     return None
 
 
-def check_zonal(header: Header, found: PriceColumns, options: ReadOptions) -> None:
+def check_zonal(header: TableHeader, found: PriceColumns, options: ReadOptions) -> None:
     """Refuse what is plainly something else, or could as well be."""
     if header.has(r"(dam)?gen(erator)?(name|ptid|lbmp)") or "lbmp_gen" in _file_name(header):
         raise FileError(f"these are generator prices; {ONLY_ZONAL}")
@@ -124,7 +124,7 @@ def check_zonal(header: Header, found: PriceColumns, options: ReadOptions) -> No
         )
 
 
-def unknown_market(header: Header, found: PriceColumns) -> FileError:
+def unknown_market(header: TableHeader, found: PriceColumns) -> FileError:
     if found.is_said:
         return FileError(
             "nothing says of which market these prices are; give --day-ahead if they are that, "
@@ -136,29 +136,29 @@ def unknown_market(header: Header, found: PriceColumns) -> FileError:
     )
 
 
-def _if_a_customers(header: Header, found: PriceColumns) -> str:
+def _if_a_customers(header: TableHeader, found: PriceColumns) -> str:
     flag = "--id-column" if found.zone else "--column"
     column = found.zone or next(iter(found.prices))
     return f"if they are a customer's use, give {flag} {header.argument(column)}"
 
 
-def _file_name(header: Header) -> str:
+def _file_name(header: TableHeader) -> str:
     *folders, name = header.file.lower().split("/")
     if folders and market_in(name) != DAY_AHEAD and "lbmp" in folders[-1]:
         return f"{folders[-1]} {name}"
     return name
 
 
-def _cells(header: Header) -> list[str]:
+def _cells(header: TableHeader) -> list[str]:
     return [*(cell for cells in header.above for cell in cells), *(header.sample or [[]])[0]]
 
 
-def _numbers(header: Header) -> list[Column]:
+def _numbers(header: TableHeader) -> list[FileColumn]:
     slots = slot_titles(header)
     numbers = [
         column
         for column in header.columns
-        if column.index not in slots and (column.shape == Shape.NUMBER or _is_price(column))
+        if column.index not in slots and (column.shape == CellShape.NUMBER or _is_price(column))
     ]
     times = time_columns(header, ReadOptions())
     return [
@@ -168,7 +168,7 @@ def _numbers(header: Header) -> list[Column]:
     ]
 
 
-def _is_price(column: Column) -> bool:
+def _is_price(column: FileColumn) -> bool:
     is_per_mwh = is_money(column.title) and "mwh" in column.words
     is_price = column.words & _OF_PRICES or is_per_mwh or column.is_titled(f"{_LBMP}|permwh")
     is_a_part = column.words & _COMPONENTS or (
@@ -177,7 +177,7 @@ def _is_price(column: Column) -> bool:
     return bool(is_price) and not is_a_part
 
 
-def _states_energy(header: Header) -> bool:
+def _states_energy(header: TableHeader) -> bool:
     """Whether a title, a cell or a line above gives a unit of energy or power."""
     if any(column.sense.unit and not is_money(column.title) for column in header.columns):
         return True
@@ -186,9 +186,9 @@ def _states_energy(header: Header) -> bool:
     return in_a_cell or bool(stated_in(header.above).unit)
 
 
-def _zone_column(header: Header, *, is_trusted: bool) -> Column | None:
-    """Among prices, a title is enough. Elsewhere the cells must be NYISO's zones."""
-    texts = [column for column in header.columns if column.shape == Shape.TEXT]
+def _zone_column(header: TableHeader, *, is_trusted: bool) -> FileColumn | None:
+    """The column of zones. Among prices a title is enough; elsewhere the cells must be NYISO's."""
+    texts = [column for column in header.columns if column.shape == CellShape.TEXT]
     titled = sorted(
         (column for column in header.columns if column.is_titled(_ZONE_TITLE)),
         key=lambda column: "zone" not in column.name,
@@ -200,7 +200,7 @@ def _zone_column(header: Header, *, is_trusted: bool) -> Column | None:
     return next(iter(titled), None) if is_trusted else None
 
 
-def _zone_in(column: Column) -> str | None:
+def _zone_in(column: FileColumn) -> str | None:
     """What is left of a title without its words for a price."""
     pieces = re.findall(r"[^\W_][\w.]*", column.title.replace("_", " "))
     return (

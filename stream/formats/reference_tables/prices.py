@@ -10,11 +10,11 @@ from stream.formats.reference_tables.price_layouts import ONLY_ZONAL, REAL_TIME
 from stream.formats.reference_tables.zones import known_zone, zone_name
 from stream.formats.series.blocks import blocks
 from stream.formats.series.spool import Spool
-from stream.formats.tables.days import Days
-from stream.formats.tables.header import Column
+from stream.formats.tables.days import DayColumns
+from stream.formats.tables.header import FileColumn
 from stream.formats.tables.slots import slot_titles
 from stream.formats.tables.stated import stated_in
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.tables.times import Times, read_version
 from stream.formats.text.cells import json_number, squashed
 from stream.formats.text.stamps import HOUR_S, Stamps, date_of
@@ -25,7 +25,7 @@ _NAMED_DAY = re.compile(r"([0-9]{8})damlbmp[^/]*$")
 _OF_REAL_TIME, _OF_GENERATORS = "real-time prices", "generator prices"
 
 
-def read_prices(table: Table) -> Events:
+def read_prices(table: FileTable) -> Events:
     with closing(Spool()) as spool:
         yield from _Prices(table, spool).events()
 
@@ -33,7 +33,7 @@ def read_prices(table: Table) -> Events:
 class _Prices:
     """A series is a market, a zone and a true-up."""
 
-    def __init__(self, table: Table, spool: Spool) -> None:
+    def __init__(self, table: FileTable, spool: Spool) -> None:
         self._table, self._spool = table, spool
         self._series: dict[tuple[str, str, str | None], int] = {}
         header, stated = table.header, stated_in(table.header.above)
@@ -48,7 +48,7 @@ class _Prices:
         if self._is_nyiso:
             # NYISO writes the month first, whatever --day-first says of the files beside it.
             table.stamps = Stamps(ReadOptions(day_first=False))
-        self._days = Days(table, header, stated, market=True) if slot_titles(header) else None
+        self._days = DayColumns(table, header, stated, market=True) if slot_titles(header) else None
         self._times = self._days.times if self._days else Times(table, header, stated, market=True)
         if self._days and self._days.slots.length_s != HOUR_S:
             raise FileError(
@@ -83,10 +83,10 @@ class _Prices:
                     | {name: value for name, value in extras.items() if value},
                 )
 
-    def _titled_markets(self) -> dict[Column | None, str]:
-        """By column of prices, or None where a row holds a day. Empty text leaves it to the row."""
+    def _titled_markets(self) -> dict[FileColumn | None, str]:
+        """Each price column's market, under None for day rows. Empty text leaves it to the row."""
         header, found, findings = self._table.header, self._found, self._table.findings
-        columns: list[Column | None] = [*found.prices] or [None]
+        columns: list[FileColumn | None] = [*found.prices] or [None]
         markets = {column: layouts.titled_market(header, column) or "" for column in columns}
         if self._market is not None:
             markets = dict.fromkeys(columns, "")
@@ -145,7 +145,7 @@ class _Prices:
                 self._spool.add(number, point)
 
     def _zone(self, line: int, cells: list[str]) -> str | None:
-        """None for a generator's row, and empty where the zones are in the titles."""
+        """The row's zone: None for a generator, and empty where the zones are in the titles."""
         if self._place is not None and "zone" not in squashed(cells[self._place]):
             return None
         if not self._found.zone:

@@ -8,8 +8,8 @@ from stream.formats.findings import Events, Fields, FileError, RowError, listed,
 from stream.formats.options import ReadOptions
 from stream.formats.reference_tables.zones import LOAD_ZONES, known_zone
 from stream.formats.series.clock import instants
-from stream.formats.tables.header import Header
-from stream.formats.tables.table import Table
+from stream.formats.tables.header import TableHeader
+from stream.formats.tables.table import FileTable
 from stream.formats.text.cells import json_number
 from stream.formats.text.stamps import HOUR_S, Stamps
 from stream.model import calendar
@@ -22,17 +22,17 @@ _SAMPLE_EVERY_S = 300
 _CITY_AND_ISLAND = "N.Y.C._LONGIL"
 
 
-def is_forecast(header: Header, options: ReadOptions) -> bool:
+def is_forecast(header: TableHeader, options: ReadOptions) -> bool:
     zones = {known_zone(title, or_letter=False) for title in header.titles}
     is_nyisos = header.has(_STAMP, _TOTAL) and zones >= set(LOAD_ZONES)
     return is_nyisos and not header.named(options.column)
 
 
-def is_actual_load(header: Header, options: ReadOptions) -> bool:
+def is_actual_load(header: TableHeader, options: ReadOptions) -> bool:
     return header.has(_STAMP, "name", "ptid", "load") and not header.named(options.id_column)
 
 
-def read_forecast(table: Table) -> Events:
+def read_forecast(table: FileTable) -> Events:
     """The file for a day starts on that day, and appears on the morning before."""
     stamp, total = _columns(table, {"time": _STAMP, "forecast MW": _TOTAL})
     hours: dict[int, int | None] = {}
@@ -55,7 +55,7 @@ def read_forecast(table: Table) -> Events:
     yield from ((rows[0][0], issued | day) for day in _days(hours))
 
 
-def read_actual_load(table: Table) -> Events:
+def read_actual_load(table: FileTable) -> Events:
     """An hour's load is the mean over time of the zones' sum, once the hour is over."""
     stamp, name, load = _columns(table, {"time": _STAMP, "zone": "name", "MW": "load"})
     clock = table.header.find("timezone")
@@ -86,7 +86,7 @@ def read_actual_load(table: Table) -> Events:
     yield from ((first_line, {"type": "system_load"} | day) for day in _days(_hourly(totals)))
 
 
-def _columns(table: Table, titles: dict[str, str]) -> list[int]:
+def _columns(table: FileTable, titles: dict[str, str]) -> list[int]:
     # NYISO writes the month first, whatever --day-first says of the files beside it.
     table.stamps = Stamps(ReadOptions(day_first=False))
     found = [table.header.need(title, title) for title in titles.values()]
@@ -95,14 +95,14 @@ def _columns(table: Table, titles: dict[str, str]) -> list[int]:
     return found
 
 
-def _instants(table: Table, cell: str) -> tuple[int, ...]:
+def _instants(table: FileTable, cell: str) -> tuple[int, ...]:
     seconds, is_local = table.stamps.stamp(cell)
     if found := instants(calendar.NEW_YORK, seconds) if is_local else (seconds,):
         return found
     raise RowError(f"{quoted(cell)} is in the hour that the clocks skip")
 
 
-def _micro_mw(table: Table, cell: str) -> int | None:
+def _micro_mw(table: FileTable, cell: str) -> int | None:
     if (decimal := table.numbers.decimal(cell)) is None:
         return None
     # A small zone's load is now and then below zero.

@@ -7,7 +7,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from stream.formats.findings import Findings
-from stream.formats.series.clock import LENGTHS_S, Interval
+from stream.formats.series.clock import LENGTHS_S, PlacedValue
 from stream.model import calendar
 
 _MOST_COLLISIONS_KEPT = 200
@@ -24,7 +24,7 @@ class Collisions:
 
 
 @dataclass(slots=True)
-class Block:
+class ValueBlock:
     """Consecutive values of one New York day, with the line that each came from."""
 
     start_s: int
@@ -39,12 +39,12 @@ class Block:
 
 
 def blocks(
-    chunks: Iterable[list[Interval]],
+    chunks: Iterable[list[PlacedValue]],
     findings: Findings,
     collisions: Collisions | None = None,
     *,
     are_averages: bool = False,
-) -> Iterator[Block]:
+) -> Iterator[ValueBlock]:
     """Blanks, repeats and rows that are off their grid or contradict each other are left out."""
     block, next_s, day_end_s = None, 0, 0
     distinct = (_distinct(chunk, findings, collisions or Collisions()) for chunk in chunks)
@@ -65,7 +65,10 @@ def blocks(
             else:
                 if block:
                     yield block
-                block, next_s = Block(start_s, length_s, rank, [line], [value]), start_s + length_s
+                block, next_s = (
+                    ValueBlock(start_s, length_s, rank, [line], [value]),
+                    start_s + length_s,
+                )
                 day_end_s = 60 * calendar.day_start(calendar.day_of(start_s // 60) + 1)
     if block:
         yield block
@@ -76,10 +79,10 @@ def coarse_length_s(length_s: int) -> int:
 
 
 def _coarsened(
-    chunks: Iterable[list[Interval]], findings: Findings, are_averages: bool
-) -> Iterator[list[Interval]]:
+    chunks: Iterable[list[PlacedValue]], findings: Findings, are_averages: bool
+) -> Iterator[list[PlacedValue]]:
     """Intervals of 1 or 10 minutes, say, are added up into whole ones of 5 or 30."""
-    unfinished: dict[tuple[int, int], dict[int, Interval]] = {}
+    unfinished: dict[tuple[int, int], dict[int, PlacedValue]] = {}
     for chunk in chunks:
         if set(map(itemgetter(1), chunk)).issubset(LENGTHS_S):
             yield chunk
@@ -105,7 +108,9 @@ def _coarsened(
     findings.skip("values of incomplete intervals", sum(map(len, unfinished.values())))
 
 
-def _distinct(chunk: list[Interval], findings: Findings, collisions: Collisions) -> list[Interval]:
+def _distinct(
+    chunk: list[PlacedValue], findings: Findings, collisions: Collisions
+) -> list[PlacedValue]:
     chunk.sort(key=itemgetter(1, 0, 2, 3))
     if len(set(map(itemgetter(0), chunk))) == len(chunk):
         return chunk

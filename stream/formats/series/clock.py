@@ -18,7 +18,7 @@ FINER_LENGTHS_S = (60, 120, 180, 600, 1200)
 LOCAL = 1
 
 # start_s, length_s, rank, line and decimal text.
-Interval = tuple[int, int, int, int, str | None]
+PlacedValue = tuple[int, int, int, int, str | None]
 # An interval's number in its day, from 0; then line, decimal text, rank and `local`.
 Slot = tuple[int, int, str | None, int, int]
 
@@ -55,7 +55,7 @@ def is_nothing(value: str | None) -> bool:
 
 
 @dataclass(frozen=True)
-class Clock:
+class FileClock:
     """How to read a file's local stamps.
 
     `assumed` means that no one named the zone, so a time that it lacks condemns the file.
@@ -69,11 +69,11 @@ class Clock:
     numbered_s: int = 0
     has_ends: bool = False
 
-    def place(self, points: list[Point], length_s: int, findings: Findings) -> list[Interval]:
+    def place(self, points: list[Point], length_s: int, findings: Findings) -> list[PlacedValue]:
         """Give sorted points their starts. `length_s` stands in where a point has none."""
         if self.numbered_s:
             points = self._from_numbers(points, findings)
-        intervals: list[Interval] = []
+        intervals: list[PlacedValue] = []
         changing: list[Point] = []
         day, offset_s, ending = -1, None, self.ending
         for stamp_s, line, own_length_s, value, rank, local in points:
@@ -164,7 +164,7 @@ class Clock:
         by_end = (end_s - length_s for end_s in instants(self.zone, stamp_s))
         return sorted({*by_end, *instants(self.zone, stamp_s - length_s)})
 
-    def _around_change(self, points: list[Point], findings: Findings) -> list[Interval]:
+    def _around_change(self, points: list[Point], findings: Findings) -> list[PlacedValue]:
         """Row order tells the two passes of a repeated hour apart, unless a mark does.
 
         Some files mark the second pass, and others all of summer time. In both, the first pass
@@ -177,7 +177,7 @@ class Clock:
         until_s = repeated[0][0][0] + self.ending if repeated else 0
         before = [rows[0][5] for rows in labels if len(rows) == 1 and rows[0][0] < until_s]
         first_mark = before[-1] if before else None
-        placed: dict[int, list[Interval]] = {}
+        placed: dict[int, list[PlacedValue]] = {}
         for rows in labels:
             stamp_s, _, length_s = rows[0][:3]
             starts = self._starts(stamp_s, length_s)

@@ -45,7 +45,7 @@ class Trend:
 
 
 def trend_of(values: Iterable[str | None]) -> Trend:
-    """Of decimal texts in order of time. It stops as soon as they are plainly no register's."""
+    """The trend of decimal texts in order of time. It stops once they are plainly no register's."""
     trend, numbers = Trend(), map(float, filter(None, values))
     trend.first = previous = next(numbers, 0)
     step = 0.0

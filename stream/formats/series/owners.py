@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from stream.formats.findings import Fields, FileError, Findings, listed, quoted
-from stream.formats.memory import Claim, Memory
+from stream.formats.memory import Memory, MeterClaim
 from stream.formats.options import ReadOptions
 from stream.formats.series.survey import Survey
 from stream.formats.text.vocabulary import ENERGY, REGISTER
@@ -17,7 +17,7 @@ NO_ACCOUNT = "the file names no account or meter; give --account"
 _MAX_CLAIMS_COMPARED = 100
 
 
-class Owner(NamedTuple):
+class SeriesOwner(NamedTuple):
     account: str | None = None
     meter: str | None = None
     place: str | None = None
@@ -34,7 +34,7 @@ class Owner(NamedTuple):
 class Channel(NamedTuple):
     """Values are kWh, kW, or a register's reads, which `multiplier` turns into kWh."""
 
-    owner: Owner
+    owner: SeriesOwner
     kind: str = ENERGY
     multiplier: str = "1"
     is_net: bool = False
@@ -48,7 +48,7 @@ def name_owners(
         options.account,
         {channel: {"meter": channel.owner.meter_id} for channel in surveys},
     )
-    claims: defaultdict[str, dict[Channel, Claim]] = defaultdict(dict)
+    claims: defaultdict[str, dict[Channel, MeterClaim]] = defaultdict(dict)
     for channel, found in surveys.items():
         owner = channel.owner
         if given and owner.account not in (None, given):
@@ -57,7 +57,9 @@ def name_owners(
             # Two meters' dials can never be joined, even one after the other.
             is_whole = channel.kind == REGISTER and owner.meter_id
             span = (0, sys.maxsize) if is_whole else (found.first_s, found.last_s)
-            claims[account][channel] = Claim(owner.meter_id, *span, findings.name, not owner.meter)
+            claims[account][channel] = MeterClaim(
+                owner.meter_id, *span, findings.name, not owner.meter
+            )
     for account, claimed in claims.items():
         meters = sorted({claim.meter or "" for claim in claimed.values()})
         if len(meters) == 1 or not _clash(list(claimed.values())):
@@ -76,14 +78,14 @@ def name_owners(
     return {channel: dict(field) for channel, field in named.items()}
 
 
-def _clash(claims: list[Claim]) -> bool:
+def _clash(claims: list[MeterClaim]) -> bool:
     pairs = combinations(claims, 2)
     return len(claims) > _MAX_CLAIMS_COMPARED or any(
         channel.meter != other.meter and channel.overlaps(other) for channel, other in pairs
     )
 
 
-def _remember(account: str, claim: Claim, findings: Findings, memory: Memory) -> None:
+def _remember(account: str, claim: MeterClaim, findings: Findings, memory: Memory) -> None:
     earlier = memory.claims[account]
     for other in earlier.values():
         if other.file == claim.file or not other.overlaps(claim):

@@ -10,9 +10,9 @@ from operator import itemgetter
 from stream.formats.findings import Events, Fields, FileError, Findings, RowError
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.series.blocks import Block, Collisions, blocks, coarse_length_s
-from stream.formats.series.clock import FINER_LENGTHS_S, LENGTHS_S, Clock, Interval
-from stream.formats.series.owners import NO_ACCOUNT, Channel, Owner, name_owners
+from stream.formats.series.blocks import Collisions, ValueBlock, blocks, coarse_length_s
+from stream.formats.series.clock import FINER_LENGTHS_S, LENGTHS_S, FileClock, PlacedValue
+from stream.formats.series.owners import NO_ACCOUNT, Channel, SeriesOwner, name_owners
 from stream.formats.series.spool import Point, Spool
 from stream.formats.series.survey import Survey, survey
 from stream.formats.text.cells import json_number, scaled
@@ -63,17 +63,17 @@ class Readings:
         return self._series.setdefault(channel, len(self._series))
 
     def surveys(self) -> dict[Channel, Survey]:
-        """Of the channels to bill: each meter's best, where it has several for one time."""
+        """Surveys of the channels to bill: each meter's best, where it has several for one time."""
         if self._surveys is None:
             self._surveys = {}
-            kept: defaultdict[Owner, list[Channel]] = defaultdict(list)
+            kept: defaultdict[SeriesOwner, list[Channel]] = defaultdict(list)
             for channel in sorted(self._series, key=_standing):
                 grain_s = 300 if channel.kind == REGISTER else 60
                 found = survey(self.spool.chunks(self._series[channel]), grain_s)
                 better = (
                     rival for rival in kept[channel.owner] if _standing(rival) < _standing(channel)
                 )
-                if any(_near(found, self._surveys[channel]) for channel in better):
+                if any(_near(found, self._surveys[rival]) for rival in better):
                     self._findings.skip(
                         NET if channel.is_net else _LESSER[channel.kind], found.count
                     )
@@ -82,7 +82,7 @@ class Readings:
                     kept[channel.owner].append(channel)
         return self._surveys
 
-    def events(self, clock: Clock) -> Events:
+    def events(self, clock: FileClock) -> Events:
         surveys = self.surveys()
         steps_s = {found.step_s for found in surveys.values() if found.step_s in LENGTHS_S}
         if NET in self._findings.skipped and not (surveys or self._options.net):
@@ -115,7 +115,9 @@ class Readings:
                 "register's reads, or --not-cumulative if each is one interval's use"
             )
 
-    def _placed(self, channel: Channel, clock: Clock, length_s: int) -> Iterator[list[Interval]]:
+    def _placed(
+        self, channel: Channel, clock: FileClock, length_s: int
+    ) -> Iterator[list[PlacedValue]]:
         for chunk in self.spool.chunks(self._series[channel]):
             if channel.kind != REGISTER:
                 yield clock.place(_on_the_grid(chunk, length_s, clock), length_s, self._findings)
@@ -128,19 +130,17 @@ class Readings:
             else:
                 yield self._reads(chunk, replace(clock, ending=False), length_s)
 
-    def _reads(self, chunk: list[Point], clock: Clock, length_s: int) -> list[Interval]:
+    def _reads(self, chunk: list[Point], clock: FileClock, length_s: int) -> list[PlacedValue]:
         if length_s not in FINER_LENGTHS_S:
-            steady = sorted(
-                (undrifted(interval, length_s) for interval in chunk), key=itemgetter(0, 1)
-            )
+            steady = sorted((undrifted(point, length_s) for point in chunk), key=itemgetter(0, 1))
             return clock.place(steady, length_s, self._findings)
         coarse_s = coarse_length_s(length_s)
-        steadied = (undrifted(interval, coarse_s, _MAX_INTERVAL_DRIFT_S // 2) for interval in chunk)
-        kept = [interval for interval in steadied if not interval[0] % coarse_s]
+        steadied = (undrifted(point, coarse_s, _MAX_INTERVAL_DRIFT_S // 2) for point in chunk)
+        kept = [point for point in steadied if not point[0] % coarse_s]
         self._findings.skip("register reads within an interval", len(chunk) - len(kept))
         return clock.place(kept, coarse_s, self._findings)
 
-    def _event(self, channel: Channel, owner: Fields, block: Block) -> Fields:
+    def _event(self, channel: Channel, owner: Fields, block: ValueBlock) -> Fields:
         minutes = block.length_s // 60
         event = {"type": "reading", **owner, "start": block.start, "minutes": minutes}
         if channel.kind == REGISTER:
@@ -157,7 +157,7 @@ class Readings:
             event["version"] = block.rank // 2
         return event
 
-    def _kwh(self, channel: Channel, block: Block) -> list[object]:
+    def _kwh(self, channel: Channel, block: ValueBlock) -> list[object]:
         if channel.kind == POWER:
             values = [scaled(value, Fraction(block.length_s, HOUR_S)) for value in block.values]
         else:
@@ -212,9 +212,9 @@ def _too_far_apart(step_s: int) -> str:
     return f"rows are {step_s / 60:g} minutes apart, and intervals must be 5, 15, 30 or 60"
 
 
-def _on_the_grid(chunk: list[Point], length_s: int, clock: Clock) -> list[Point]:
+def _on_the_grid(chunk: list[Point], length_s: int, clock: FileClock) -> list[Point]:
     """A few seconds off is drift. An end may be the last minute, and a start the first."""
-    if clock.numbered_s or not [interval for interval in chunk if interval[0] % LENGTHS_S[0]]:
+    if clock.numbered_s or not [point for point in chunk if point[0] % LENGTHS_S[0]]:
         return chunk
     moved, inclusive_s = [], -60 if clock.ending else 60
     for point in chunk:

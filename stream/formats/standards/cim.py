@@ -10,12 +10,12 @@ from sys import intern
 from stream.formats.findings import Events, FileError, Findings, RowError, quoted
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.series.clock import Clock
+from stream.formats.series.clock import FileClock
 from stream.formats.series.spool import Point, Spool
 from stream.formats.sources import Source
 from stream.formats.standards.reading_types import PROJECTED, ReadingType
 from stream.formats.standards.typed_readings import TypedReadings
-from stream.formats.text.cells import Numbers, identifier
+from stream.formats.text.cells import NumberParser, identifier
 from stream.formats.text.stamps import Stamps
 from stream.formats.text.xml_records import records
 from stream.model.calendar import NEW_YORK
@@ -55,7 +55,7 @@ _KNOWN_QUALITIES = re.compile(r"(\s*\d+\.(\d|1[0-2])\.\d+\b)*\s*")
 
 def read_cim(source: Source, options: ReadOptions, findings: Findings, memory: Memory) -> Events:
     """A block's type and its meter follow its readings, so they are spooled first."""
-    numbers, stamps = Numbers(ReadOptions(decimal_comma=False)), Stamps(options)
+    numbers, stamps = NumberParser(ReadOptions(decimal_comma=False)), Stamps(options)
     types: list[str] = []
     pending: dict[int, tuple[int, dict[str, str]]] = {}
     meters: list[str | None] = []
@@ -90,7 +90,7 @@ def read_cim(source: Source, options: ReadOptions, findings: Findings, memory: M
                 chunks = _calculated(chunks, line, fields)
             readings.add(meter, kind, chunks)
         zone = options.timezone
-        yield from readings.events(Clock(zone or NEW_YORK, assumed=not zone, ending=True))
+        yield from readings.events(FileClock(zone or NEW_YORK, assumed=not zone, ending=True))
 
 
 def _calculated(
@@ -119,7 +119,7 @@ def _calculated(
 
 
 def _point(
-    line: int, fields: dict[str, str], numbers: Numbers, stamps: Stamps, findings: Findings
+    line: int, fields: dict[str, str], numbers: NumberParser, stamps: Stamps, findings: Findings
 ) -> Point | None:
     """`timePeriod` is the interval. Without one, `timeStamp` is its end."""
     end_s, local = stamps.stamp(fields.get(_END) or fields.get("timeStamp", ""))

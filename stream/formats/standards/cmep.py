@@ -12,12 +12,12 @@ from functools import cache
 from stream.formats.findings import Events, FileError, Findings, RowError, quoted
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.series.clock import Clock, instants
+from stream.formats.series.clock import FileClock, instants
 from stream.formats.series.spool import Point
 from stream.formats.sources import Source
 from stream.formats.standards.reading_types import WATT_HOURS, WATTS, ReadingType
 from stream.formats.standards.typed_readings import TypedReadings
-from stream.formats.text.cells import Numbers, identifier
+from stream.formats.text.cells import NumberParser, identifier
 from stream.formats.text.delimited import delimited_rows
 from stream.formats.text.stamps import DAY_S, HOUR_S, Stamps
 from stream.formats.text.vocabulary import EXPORT, GAS, REACTIVE, WATER
@@ -42,7 +42,7 @@ _CHECKSUM = re.compile(r"H?[0-9A-Fa-f]{1,4}|")
 
 
 def cmep_delimiter(head: str) -> str | None:
-    """None unless this is CMEP. A spreadsheet may have replaced the commas."""
+    """A CMEP file's delimiter, else None. A spreadsheet may have replaced the commas."""
     found = re.search(r'^"?MEP[A-Z]{2}0\d"? *([,;\t|])', head[:4000], re.MULTILINE)
     return found[1] if found else None
 
@@ -50,7 +50,7 @@ def cmep_delimiter(head: str) -> str | None:
 def read_cmep(
     source: Source, options: ReadOptions, findings: Findings, memory: Memory, delimiter: str
 ) -> Events:
-    numbers, stamps = Numbers(ReadOptions(decimal_comma=False)), Stamps(options)
+    numbers, stamps = NumberParser(ReadOptions(decimal_comma=False)), Stamps(options)
 
     @cache
     def with_directions() -> set[str]:
@@ -65,7 +65,7 @@ def read_cmep(
         for line, fields in delimited_rows(source, delimiter, options.encoding):
             try:
                 if fields and fields[0] == "MEPMD01":
-                    record = _Record(line, fields, numbers, stamps, findings)
+                    record = _CmepRecord(line, fields, numbers, stamps, findings)
                     resends.add(line, fields)
                     record.add_to(readings, options.timezone, with_directions)
                 elif fields and re.fullmatch(r"MEP[A-Z]{2}0\d", fields[0]):
@@ -74,7 +74,7 @@ def read_cmep(
                     raise RowError(f"{quoted(fields[0])} is not a CMEP record type")
             except RowError as error:
                 findings.reject(line, str(error))
-        yield from readings.events(Clock(options.timezone or NEW_YORK, ending=True))
+        yield from readings.events(FileClock(options.timezone or NEW_YORK, ending=True))
 
 
 def _meter(fields: list[str]) -> str:
@@ -99,9 +99,14 @@ class _Resends:
         return ordered[-1][1] if is_settled else None
 
 
-class _Record:
+class _CmepRecord:
     def __init__(
-        self, line: int, fields: list[str], numbers: Numbers, stamps: Stamps, findings: Findings
+        self,
+        line: int,
+        fields: list[str],
+        numbers: NumberParser,
+        stamps: Stamps,
+        findings: Findings,
     ) -> None:
         self._line, self._fields, self._findings = line, fields, findings
         self._numbers, self._stamps = numbers, stamps

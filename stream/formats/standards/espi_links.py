@@ -12,7 +12,7 @@ _USAGE_POINT = re.compile(r"(?:([^/]+)/)?UsagePoint/([^/]+)", re.IGNORECASE)
 
 
 @dataclass(eq=False)
-class Entry:
+class AtomEntry:
     own: str = ""
     up: str = ""
     related: list[str] = field(default_factory=list)
@@ -35,14 +35,14 @@ class Entry:
             self.related.append(path)
 
 
-class Feed:
+class AtomFeed:
     """The entries that describe readings, indexed by the links that lead to them."""
 
     def __init__(self) -> None:
-        self.entries: defaultdict[str, list[Entry]] = defaultdict(list)
-        self._by_link: dict[tuple[str, str], Entry] = {}
+        self.entries: defaultdict[str, list[AtomEntry]] = defaultdict(list)
+        self._by_link: dict[tuple[str, str], AtomEntry] = {}
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: AtomEntry) -> None:
         self.entries[entry.kind].append(entry)
         child = {"UsagePoint": "MeterReading", "MeterReading": "IntervalBlock"}.get(entry.kind)
         links = [link for link in entry.related if child and link.endswith(child)]
@@ -53,7 +53,7 @@ class Feed:
         for link in entry.related if child else ():
             self._by_link.setdefault((entry.kind, link), entry)
 
-    def follow(self, kind: str, links: list[str]) -> Entry | None:
+    def follow(self, kind: str, links: list[str]) -> AtomEntry | None:
         """The entry that a link names, or else the only one that it can be."""
         linked = (self._by_link.get((kind, link)) for link in links if link)
         rivals = self.entries["MeterReading"][1:] if kind == "ReadingType" else []
@@ -61,7 +61,7 @@ class Feed:
         return next(filter(None, linked), only)
 
 
-def meter_ids(points: list[Entry]) -> dict[str, str | None]:
+def meter_ids(points: list[AtomEntry]) -> dict[str, str | None]:
     """A usage point's id, after its customer's where the id alone would not be unique."""
     found = {point.own: _USAGE_POINT.search(point.own) for point in points}
     uses = Counter(match[2] for match in found.values() if match)

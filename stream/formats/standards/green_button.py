@@ -11,14 +11,14 @@ from typing import NamedTuple
 from stream.formats.findings import Events, Fields, FileError, Findings, RowError, quoted
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.series.clock import Clock
+from stream.formats.series.clock import FileClock
 from stream.formats.series.spool import Point, Spool
 from stream.formats.sources import Source
-from stream.formats.standards.espi_links import Entry, Feed, meter_ids
+from stream.formats.standards.espi_links import AtomEntry, AtomFeed, meter_ids
 from stream.formats.standards.reading_types import PROJECTED, WATT_HOURS, WATTS, ReadingType
 from stream.formats.standards.shares import added_up
 from stream.formats.standards.typed_readings import TypedReadings
-from stream.formats.text.cells import Numbers, identifier
+from stream.formats.text.cells import NumberParser, identifier
 from stream.formats.text.stamps import END_S, FIRST_S
 from stream.formats.text.vocabulary import ENERGY, GAS, UNITS, WATER, sense
 from stream.formats.text.xml_records import records
@@ -71,7 +71,7 @@ _POINTS_A_CHUNK = 10_000
 class _Series(NamedTuple):
     """Readings that are described alike."""
 
-    entry: Entry
+    entry: AtomEntry
     own_fields: tuple[str, ...]
     share: tuple[str | None, ...]
     power_of_ten: str | None
@@ -90,7 +90,7 @@ def read_green_button(
         for series in scan.series:
             alike[series.entry.collection, series.own_fields].append(series)
         for (collection, own_fields), group in alike.items():
-            reading = feed.follow("MeterReading", [collection]) or Entry()
+            reading = feed.follow("MeterReading", [collection]) or AtomEntry()
             point = feed.follow("UsagePoint", [reading.collection, *reading.related])
             own = dict(zip(_OWN_FIELDS, own_fields, strict=True))
             if unbilled := _other_service(point, own):
@@ -108,20 +108,20 @@ def read_green_button(
             by_share: defaultdict[object, list[Iterator[list[Point]]]] = defaultdict(list)
             for series in group:
                 by_share[series.share].append(scan.settled(scan.series[series], length_s, default))
-            meter = ids[point.own] if point else meter_ids([Entry(collection)])[collection]
+            meter = ids[point.own] if point else meter_ids([AtomEntry(collection)])[collection]
             readings.add(meter or _own_id(own), kind, _joined(list(by_share.values())))
-        yield from readings.events(Clock(ending=True))
+        yield from readings.events(FileClock(ending=True))
 
 
 class _Scan:
     """Spools the readings, and gathers all else."""
 
     def __init__(self, spool: Spool, findings: Findings) -> None:
-        self.feed, self._spool, self._findings = Feed(), spool, findings
+        self.feed, self._spool, self._findings = AtomFeed(), spool, findings
         self.series: dict[_Series, int] = {}
-        self._numbers = Numbers(ReadOptions(decimal_comma=False))
-        self._entry = Entry()
-        self._first_entries: dict[str, Entry] = {}
+        self._numbers = NumberParser(ReadOptions(decimal_comma=False))
+        self._entry = AtomEntry()
+        self._first_entries: dict[str, AtomEntry] = {}
         self._block: dict[str, str] = {}
         self._own_fields, self._place = ("",) * len(_OWN_FIELDS), 0
         self._block_ends: dict[int, tuple[int, int]] = {}
@@ -189,7 +189,7 @@ class _Scan:
     def _end_entry(self) -> None:
         if self._entry.kind:
             self.feed.add(self._entry)
-        self._entry = Entry()
+        self._entry = AtomEntry()
 
     def _take(self, line: int, fields: dict[str, str]) -> None:
         try:
@@ -242,7 +242,7 @@ def _joined(shares: list[list[Iterator[list[Point]]]]) -> Iterable[list[Point]]:
     return iter(lambda: list(islice(points, _POINTS_A_CHUNK)), [])
 
 
-def _other_service(point: Entry | None, own: dict[str, str]) -> str | None:
+def _other_service(point: AtomEntry | None, own: dict[str, str]) -> str | None:
     service = point.fields.get("ServiceCategory/kind", "0") if point else "0"
     if service in ("0", "") and own["serviceType"].lower()[:5] in ("", "elect"):
         return None
@@ -250,7 +250,7 @@ def _other_service(point: Entry | None, own: dict[str, str]) -> str | None:
     return named or "readings that are not of electricity"
 
 
-def _reading_type(entry: Entry) -> ReadingType:
+def _reading_type(entry: AtomEntry) -> ReadingType:
     given = {name: text for name, text in entry.fields.items() if name in _TYPE_FIELDS and text}
     if "uom" not in given:
         raise FileError(f"line {entry.line}: the ReadingType has no uom, so no unit is known")

@@ -7,21 +7,23 @@ from stream.formats.findings import FileError, RowError
 from stream.formats.options import ReadOptions
 from stream.formats.series.clock import LOCAL, Slot, is_nothing, steady_offset_s
 from stream.formats.series.spool import Point
-from stream.formats.tables.header import Header
+from stream.formats.tables.header import TableHeader
 from stream.formats.tables.moments import has_time
 from stream.formats.tables.slots import find_slots, slot_titles
 from stream.formats.tables.stated import Stated
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.tables.times import Times
 from stream.formats.text.stamps import DAY_S
 
 
-def is_day_table(header: Header, options: ReadOptions) -> bool:
+def is_day_table(header: TableHeader, options: ReadOptions) -> bool:
     return bool(slot_titles(header)) and has_time(header, options)
 
 
-class Days:
-    def __init__(self, table: Table, header: Header, stated: Stated, market: bool = False) -> None:
+class DayColumns:
+    def __init__(
+        self, table: FileTable, header: TableHeader, stated: Stated, market: bool = False
+    ) -> None:
         self._table, self._header = table, header
         flagged = None if market else table.options.interval_ending
         self.slots = find_slots(header, stated.is_ending if flagged is None else flagged)

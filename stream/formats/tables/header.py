@@ -9,7 +9,7 @@ from itertools import islice, zip_longest
 from stream.formats.findings import FileError, listed, quoted, typed
 from stream.formats.text.cells import is_blank, squashed
 from stream.formats.text.delimited import Row
-from stream.formats.text.shapes import TIME_SHAPES, Shape, shape_of
+from stream.formats.text.shapes import TIME_SHAPES, CellShape, shape_of
 from stream.formats.text.vocabulary import Sense, sense, title_words, unit_in
 
 ACCOUNT = r"(utility|customer|service|billing)?(account|acct)(id|number|num|no)?"
@@ -23,7 +23,7 @@ _CELLS_SHAPED = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class FileColumn:
     index: int
     title: str
     _sample: list[list[str]]
@@ -49,15 +49,17 @@ class Column:
         return [cell for cell in dict.fromkeys(self.cells) if not is_blank(cell)]
 
     @cached_property
-    def shape(self) -> Shape:
+    def shape(self) -> CellShape:
         """That of most cells. A spreadsheet writes midnight as a date alone."""
         known = set(self.distinct)
         filled = list(filter(known.__contains__, self.cells))
         shapes = Counter(map(shape_of, filled[:: 1 + len(filled) // _CELLS_SHAPED]))
-        if shapes[Shape.MOMENT]:
-            shapes[Shape.MOMENT] += shapes.pop(Shape.DATE, 0)
+        if shapes[CellShape.MOMENT]:
+            shapes[CellShape.MOMENT] += shapes.pop(CellShape.DATE, 0)
         return max(
-            +shapes, key=lambda shape: (shapes[shape], shape != Shape.TEXT), default=Shape.BLANK
+            +shapes,
+            key=lambda shape: (shapes[shape], shape != CellShape.TEXT),
+            default=CellShape.BLANK,
         )
 
     def is_titled(self, pattern: str) -> bool:
@@ -65,7 +67,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     """Patterns match a title in lower case with only its letters and digits."""
 
     titles: list[str]
@@ -78,8 +80,8 @@ class Header:
         return [squashed(title) for title in self.titles]
 
     @cached_property
-    def columns(self) -> list[Column]:
-        return [Column(index, title, self.sample) for index, title in enumerate(self.titles)]
+    def columns(self) -> list[FileColumn]:
+        return [FileColumn(index, title, self.sample) for index, title in enumerate(self.titles)]
 
     def matching(self, pattern: str) -> list[int]:
         return [index for index, name in enumerate(self.names) if re.fullmatch(pattern, name)]
@@ -102,7 +104,7 @@ class Header:
     def listed(self, columns: list[int]) -> str:
         return listed([self.titles[index] for index in columns])
 
-    def named(self, text: str | None) -> list[Column]:
+    def named(self, text: str | None) -> list[FileColumn]:
         """The column that a flag names by title or by number, or several joined by +."""
         if not text:
             return []
@@ -118,7 +120,7 @@ class Header:
         parts = [self.named(part) for part in text.split("+")] if "+" in text else []
         return [column for part in parts for column in part] if all(parts) else []
 
-    def naming(self, *columns: Column) -> str:
+    def naming(self, *columns: FileColumn) -> str:
         """The text by which `named` finds these columns."""
         return "+".join(
             column.title
@@ -129,17 +131,17 @@ class Header:
             for column in columns
         )
 
-    def argument(self, *columns: Column) -> str:
+    def argument(self, *columns: FileColumn) -> str:
         return typed(self.naming(*columns))
 
 
-def header_at(rows: list[Row], index: int, file: str = "") -> tuple[Header, int] | None:
+def header_at(rows: list[Row], index: int, file: str = "") -> tuple[TableHeader, int] | None:
     """The header that this row would be, and the index of the first row below it."""
     titles = rows[index][1]
     filled = [title for title in titles if title]
     if not 2 <= len(filled) <= MAX_COLUMNS and squashed("".join(filled)) != "systempeak":
         return None
-    if any(shape_of(title) in (Shape.DATE, Shape.MOMENT) for title in filled):
+    if any(shape_of(title) in (CellShape.DATE, CellShape.MOMENT) for title in filled):
         return None
     first = next((at for at in range(index + 1, len(rows)) if any(rows[at][1])), len(rows))
     if first < len(rows) and _is_units_row(rows[first][1]):
@@ -149,7 +151,7 @@ def header_at(rows: list[Row], index: int, file: str = "") -> tuple[Header, int]
         ]
         first += 1
     above = [cells for _, cells in rows[:index]]
-    header = Header(titles, sample_of(rows[first:], rows[index][1]), above, file)
+    header = TableHeader(titles, sample_of(rows[first:], rows[index][1]), above, file)
     is_like_its_rows = holds_data(filled) and all(
         shape_of(column.title) == column.shape for column in header.columns if column.title
     )
@@ -175,7 +177,8 @@ def sample_of(rows: list[Row], titles: list[str]) -> list[list[str]]:
 def holds_data(cells: list[str]) -> bool:
     """Whether a row has a number or a time, and so is no header of words."""
     return any(
-        cell.isdecimal() or shape_of(cell) in (Shape.NUMBER, *TIME_SHAPES) for cell in cells[::-1]
+        cell.isdecimal() or shape_of(cell) in (CellShape.NUMBER, *TIME_SHAPES)
+        for cell in cells[::-1]
     )
 
 

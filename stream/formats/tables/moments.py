@@ -9,10 +9,10 @@ from functools import cached_property
 from stream.formats.findings import FileError, listed
 from stream.formats.options import ReadOptions
 from stream.formats.series.clock import LENGTHS_S
-from stream.formats.tables.header import ACCOUNT, Column, Header
+from stream.formats.tables.header import ACCOUNT, FileColumn, TableHeader
 from stream.formats.tables.slots import slot_titles
 from stream.formats.tables.stated import METER_LIKE, ZONE
-from stream.formats.text.shapes import TIME_SHAPES, Shape, halves, seconds_of_day, shape_of
+from stream.formats.text.shapes import TIME_SHAPES, CellShape, halves, seconds_of_day, shape_of
 from stream.formats.text.stamps import DAY_S, any_stamp
 from stream.formats.text.vocabulary import ENDS, STARTS, TIME_NOUNS, terms, zone_in
 
@@ -33,14 +33,14 @@ _ROWS_COMPARED = 30
 
 
 @dataclass(frozen=True)
-class Moment:
+class TimeColumns:
     """A whole stamp, a time of day, or both a `day` and one of those.
 
     A day may be a year, a month and a day. A time may be an hour, and a minute or part of it.
     """
 
-    day: tuple[Column, ...]
-    time: tuple[Column, ...]
+    day: tuple[FileColumn, ...]
+    time: tuple[FileColumn, ...]
     is_end: bool | None
     half: int | None = None
     """Of a cell that holds a range."""
@@ -48,7 +48,7 @@ class Moment:
     """The time is a number, such as an hour's."""
 
     @property
-    def columns(self) -> tuple[Column, ...]:
+    def columns(self) -> tuple[FileColumn, ...]:
         return self.day + self.time
 
     @cached_property
@@ -70,8 +70,8 @@ class Moment:
 
 
 def find_moments(
-    header: Header, options: ReadOptions, *, has_day: bool = False
-) -> tuple[Moment, Moment | None] | None:
+    header: TableHeader, options: ReadOptions, *, has_day: bool = False
+) -> tuple[TimeColumns, TimeColumns | None] | None:
     """A row's time, and its end if that is given too. With `has_day`, a heading gives the date."""
     moments = _moments(header, options, has_day)
     time, end = header.named(options.time_column), header.named(options.end_column)
@@ -100,11 +100,11 @@ def find_moments(
     return opening, closing
 
 
-def has_time(header: Header, options: ReadOptions, *, has_day: bool = False) -> bool:
+def has_time(header: TableHeader, options: ReadOptions, *, has_day: bool = False) -> bool:
     return bool(_moments(header, options, has_day))
 
 
-def time_columns(header: Header, options: ReadOptions) -> set[Column]:
+def time_columns(header: TableHeader, options: ReadOptions) -> set[FileColumn]:
     """All that say anything about when, whether or not they are needed."""
     found = {column for moment in _moments(header, options, True) for column in moment.columns}
     found |= {column for column in header.columns if column.shape in TIME_SHAPES}
@@ -112,12 +112,12 @@ def time_columns(header: Header, options: ReadOptions) -> set[Column]:
     return found | set(length_columns(header))
 
 
-def length_columns(header: Header) -> list[Column]:
+def length_columns(header: TableHeader) -> list[FileColumn]:
     return [column for column in header.columns if _holds_lengths(column, header)]
 
 
-def length_column(header: Header, options: ReadOptions) -> Column | None:
-    """Of tables side by side, each has its length after its values."""
+def length_column(header: TableHeader, options: ReadOptions) -> FileColumn | None:
+    """The column of interval lengths. Tables side by side each have theirs after their values."""
     found = length_columns(header)
     if len({tuple(column.distinct) for column in found}) < 2:
         return next(iter(found), None)
@@ -130,7 +130,7 @@ def length_column(header: Header, options: ReadOptions) -> Column | None:
     )
 
 
-def _holds_lengths(column: Column, header: Header) -> bool:
+def _holds_lengths(column: FileColumn, header: TableHeader) -> bool:
     """`Interval` may also be a time of day, or number the day's intervals."""
     if column.name in ("", "read", "reading", "in") or not column.is_titled(_LENGTH):
         return False
@@ -140,7 +140,7 @@ def _holds_lengths(column: Column, header: Header) -> bool:
     return not (column.is_titled("minutes?|mins?") and _has_hours(header))
 
 
-def _has_hours(header: Header) -> bool:
+def _has_hours(header: TableHeader) -> bool:
     counted = (
         column for column in header.columns if column.is_titled("hour|hr") and _is_counted(column)
     )
@@ -149,20 +149,20 @@ def _has_hours(header: Header) -> bool:
     )
 
 
-def _parts(header: Header) -> list[Column]:
+def _parts(header: TableHeader) -> list[FileColumn]:
     pattern = r"minutes?|mins?|(delivery|sub)?(interval|quarter)(number)?"
     return [
         column for column in header.columns if column.is_titled(pattern) and _is_counted(column)
     ]
 
 
-def _is_counted(column: Column) -> bool:
+def _is_counted(column: FileColumn) -> bool:
     counts = [bool(re.fullmatch(r"\d{4}|[\d.]+\*|\d+X", cell)) for cell in column.distinct]
     numbers = [bool(HOUR_NUMBER.fullmatch(cell)) for cell in column.distinct]
     return 2 * sum(map(max, counts, numbers)) > len(counts)
 
 
-def _moments(header: Header, options: ReadOptions, has_day: bool) -> list[Moment]:
+def _moments(header: TableHeader, options: ReadOptions, has_day: bool) -> list[TimeColumns]:
     named = options.date_column, options.time_column, options.end_column
     flagged = {column for text in named for column in header.named(text)}
     slots, lengths = slot_titles(header), length_columns(header)
@@ -174,45 +174,46 @@ def _moments(header: Header, options: ReadOptions, has_day: bool) -> list[Moment
         and (shape := _shape(column, column in flagged))
     }
     has_clock = bool(slots) or any(
-        shape in (Shape.CLOCK, Shape.NUMBER) for shape in shapes.values()
+        shape in (CellShape.CLOCK, CellShape.NUMBER) for shape in shapes.values()
     )
     has_clock |= any(
-        shape == Shape.RANGE and not _is_dated(column) for column, shape in shapes.items()
+        shape == CellShape.RANGE and not _is_dated(column) for column, shape in shapes.items()
     )
-    days: list[tuple[Column, ...]] = [
+    days: list[tuple[FileColumn, ...]] = [
         (column,)
         for column, shape in shapes.items()
-        if shape == Shape.DATE or (shape == Shape.MOMENT and has_clock and _is_midnights(column))
+        if shape == CellShape.DATE
+        or (shape == CellShape.MOMENT and has_clock and _is_midnights(column))
     ]
     days = [(*given,)] if (given := header.named(options.date_column)) else days or _split(header)
-    counts = [column for column, shape in shapes.items() if shape == Shape.NUMBER]
+    counts = [column for column, shape in shapes.items() if shape == CellShape.NUMBER]
     parts = [
         column for column in _parts(header) if column not in lengths and set(counts) - {column}
     ]
-    moments = [Moment(day, (), _edge(*day)) for day in days]
+    moments = [TimeColumns(day, (), _edge(*day)) for day in days]
     for column, shape in shapes.items():
         if column in parts or any(column in day for day in days):
             continue
-        is_dated = shape == Shape.MOMENT or (shape == Shape.RANGE and _is_dated(column))
-        for half in (0, 1) if shape == Shape.RANGE else (None,):
+        is_dated = shape == CellShape.MOMENT or (shape == CellShape.RANGE and _is_dated(column))
+        for half in (0, 1) if shape == CellShape.RANGE else (None,):
             is_end = _edge(column) if half is None else bool(half)
             day = () if is_dated else _day_for(column, is_end, days)
             if is_dated or day or has_day:
                 time = (column, *parts[:1]) if column in counts else (column,)
                 is_end = _edge(*day) if is_end is None else is_end
-                moments.append(Moment(day, time, is_end, half, column in counts))
+                moments.append(TimeColumns(day, time, is_end, half, column in counts))
     return moments
 
 
-def _shape(column: Column, is_flagged: bool) -> Shape | None:
+def _shape(column: FileColumn, is_flagged: bool) -> CellShape | None:
     """What kind of time a column holds, if any. NUMBER stands for a count within the day."""
     is_other = column.is_titled(f"{ACCOUNT}|{METER_LIKE}|{ZONE}")
     # A span of time is never when a row was received.
-    is_other |= bool(column.words & _NOT_A_READINGS_TIME) and column.shape != Shape.RANGE
+    is_other |= bool(column.words & _NOT_A_READINGS_TIME) and column.shape != CellShape.RANGE
     if is_other and not is_flagged:
         return None
-    if column.shape == Shape.RANGE and _may_be_offsets(column):
-        return Shape.MOMENT
+    if column.shape == CellShape.RANGE and _may_be_offsets(column):
+        return CellShape.MOMENT
     if column.shape in TIME_SHAPES:
         return column.shape
     time_words = column.words - _BESIDE_A_TIME
@@ -222,54 +223,54 @@ def _shape(column: Column, is_flagged: bool) -> Shape | None:
         is_epoch = all(
             stamp and not stamp[1] and not stamp[0] % 60 for stamp in map(any_stamp, cells)
         )
-        return Shape.MOMENT if is_epoch and len(cells) > 1 and not column.sense.unit else None
+        return CellShape.MOMENT if is_epoch and len(cells) > 1 and not column.sense.unit else None
     stamps = list(map(any_stamp, cells))
     if 2 * sum(map(bool, stamps)) > len(stamps):
         is_whole_days = all(stamp[1] and not stamp[0] % DAY_S for stamp in stamps if stamp)
-        return Shape.DATE if is_whole_days else Shape.MOMENT
+        return CellShape.DATE if is_whole_days else CellShape.MOMENT
     if _is_counted(column) and "date" not in column.words:
-        return None if time_words == {"day"} else Shape.NUMBER
+        return None if time_words == {"day"} else CellShape.NUMBER
     # Nothing here is a time, so each row will be told why.
     is_named = column.is_titled("date|start|end|time|timestamp|datetime")
-    return Shape.DATE if is_flagged or (is_named and column.shape != Shape.NUMBER) else None
+    return CellShape.DATE if is_flagged or (is_named and column.shape != CellShape.NUMBER) else None
 
 
-def _edge(*columns: Column) -> bool | None:
+def _edge(*columns: FileColumn) -> bool | None:
     said = {word for column in columns for word in column.words}
     return None if bool(said & STARTS) == bool(said & ENDS) else bool(said & ENDS)
 
 
-def _is_midnights(column: Column) -> bool:
+def _is_midnights(column: FileColumn) -> bool:
     return not any(map(seconds_of_day, column.distinct[:_ROWS_COMPARED]))
 
 
-def _is_dated(column: Column) -> bool:
+def _is_dated(column: FileColumn) -> bool:
     ranges = filter(None, map(halves, column.distinct))
-    return shape_of(next(ranges, ("", ""))[0]) != Shape.CLOCK
+    return shape_of(next(ranges, ("", ""))[0]) != CellShape.CLOCK
 
 
-def _may_be_offsets(column: Column) -> bool:
+def _may_be_offsets(column: FileColumn) -> bool:
     return _is_dated(column) and all(re.search(r"\d-0[4-8]:00$", cell) for cell in column.distinct)
 
 
-def _split(header: Header) -> list[tuple[Column, ...]]:
+def _split(header: TableHeader) -> list[tuple[FileColumn, ...]]:
     found = [header.matching(name)[:1] for name in ("year|yr", "month", "day(ofmonth)?")]
     return [tuple(header.columns[index] for [index] in found)] if all(found) else []
 
 
 def _day_for(
-    time: Column, is_end: bool | None, days: list[tuple[Column, ...]]
-) -> tuple[Column, ...]:
+    time: FileColumn, is_end: bool | None, days: list[tuple[FileColumn, ...]]
+) -> tuple[FileColumn, ...]:
     """That of the same edge, else of no edge, and then the most varied and the nearest."""
 
-    def unlikeness(day: tuple[Column, ...]) -> tuple[bool, bool, int, int]:
+    def unlikeness(day: tuple[FileColumn, ...]) -> tuple[bool, bool, int, int]:
         edge, varied = _edge(*day), len(day[-1].distinct)
         return edge != is_end, edge is not None, -varied, abs(time.index - day[-1].index)
 
     return min(days, key=unlikeness, default=())
 
 
-def _flagged(moments: list[Moment], columns: list[Column], flag: str) -> Moment:
+def _flagged(moments: list[TimeColumns], columns: list[FileColumn], flag: str) -> TimeColumns:
     fitting = [moment for moment in moments if set(columns) <= set(moment.columns)]
     if not fitting:
         titles = listed([column.title for column in columns])
@@ -277,10 +278,10 @@ def _flagged(moments: list[Moment], columns: list[Column], flag: str) -> Moment:
     return min(fitting, key=lambda moment: len(moment.columns))
 
 
-def _likeliest(moments: list[Moment]) -> list[Moment]:
+def _likeliest(moments: list[TimeColumns]) -> list[TimeColumns]:
     """Drop dates that serve a time, numbers beside times, and what is the same in every row."""
 
-    def those(*tests: list[bool]) -> list[Moment]:
+    def those(*tests: list[bool]) -> list[TimeColumns]:
         kept = (moment for moment, *passes in zip(moments, *tests, strict=True) if all(passes))
         return list(kept) or moments
 
@@ -292,7 +293,7 @@ def _likeliest(moments: list[Moment]) -> list[Moment]:
     return those([not moment.is_counted for moment in moments])
 
 
-def _are_edges(first: Moment, last: Moment) -> bool:
+def _are_edges(first: TimeColumns, last: TimeColumns) -> bool:
     """Whether each row's second time is one step on, where another zone's would not be."""
     starts, ends = first.clock_sample(), last.clock_sample()
     if len(starts) < 2 or None in starts + ends or first.is_universal != last.is_universal:
@@ -306,7 +307,7 @@ def _are_edges(first: Moment, last: Moment) -> bool:
     return not is_zoned and lengths_s == {min(steps_s, default=0)} <= set(LENGTHS_S)
 
 
-def _one_of(moments: Sequence[Moment]) -> Moment:
+def _one_of(moments: Sequence[TimeColumns]) -> TimeColumns:
     best = sorted([moment for moment in moments if moment.is_universal] or moments, key=_size)
     if any(moment.clock_sample() != best[0].clock_sample() for moment in best[1:]) or (
         len(best) > 1 and not best[0].time and best[0].sample != best[1].sample
@@ -317,5 +318,5 @@ def _one_of(moments: Sequence[Moment]) -> Moment:
     return best[0]
 
 
-def _size(moment: Moment) -> int:
+def _size(moment: TimeColumns) -> int:
     return len(moment.columns)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from stream.formats.findings import FileError, RowError
 from stream.formats.series.clock import LENGTHS_S
-from stream.formats.tables.header import Header
+from stream.formats.tables.header import TableHeader
 from stream.formats.text.cells import lowered
 from stream.formats.text.stamps import DAY_S, HOUR_S, time_of_day
 
@@ -19,7 +19,7 @@ _TITLE = re.compile(
 
 
 @dataclass(frozen=True)
-class Slots:
+class SlotTitles:
     """Each column's interval of the day, from 0. `ending` says how the titles are worded."""
 
     by_column: dict[int, int]
@@ -33,8 +33,8 @@ class Slots:
         return self.by_column.keys() - first.values()
 
 
-def slot_titles(header: Header) -> dict[int, re.Match[str]]:
-    """Those that are worded like most, since `Address 1` or `Code2` may stand among them."""
+def slot_titles(header: TableHeader) -> dict[int, re.Match[str]]:
+    """The intervals' titles that are worded like most, since `Address 1` may stand among them."""
     if len(header.titles) < _FEWEST_COLUMNS:
         return {}
     titles = (" ".join(lowered(title[:100]).split()) for title in header.titles)
@@ -47,7 +47,7 @@ def slot_titles(header: Header) -> dict[int, re.Match[str]]:
     return alike if len(alike) >= _FEWEST_COLUMNS else {}
 
 
-def find_slots(header: Header, ending: bool | None = None) -> Slots:
+def find_slots(header: TableHeader, ending: bool | None = None) -> SlotTitles:
     titles = slot_titles(header)
     count = len(titles)
     length_s = next((s for s in LENGTHS_S if count in (DAY_S // s, (DAY_S + HOUR_S) // s)), None)
@@ -64,7 +64,7 @@ def find_slots(header: Header, ending: bool | None = None) -> Slots:
     if first == 0 and (re.search(r"\bhe\b|end", worded) or ending):
         raise FileError("intervals are said to be ending, but the day's first column is 00:00")
     by_column = {column: label - first for column, label in zip(titles, labels, strict=True)}
-    return Slots(by_column, length_s, first == 1)
+    return SlotTitles(by_column, length_s, first == 1)
 
 
 def _labels(titles: list[re.Match[str]], length_s: int) -> list[int]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from stream.formats.tables.header import ACCOUNT, METER
 from stream.formats.text.cells import squashed
-from stream.formats.text.shapes import Shape, shape_of
+from stream.formats.text.shapes import CellShape, shape_of
 from stream.formats.text.vocabulary import (
     OF_THE_CUSTOMER,
     OTHER,
@@ -105,7 +105,7 @@ def stated_in(lines: list[list[str]]) -> Stated:
         written
         for text in texts
         for written in _DATE.findall(text)
-        if shape_of(written) == Shape.DATE
+        if shape_of(written) == CellShape.DATE
     }
     return Stated(
         accounts=tuple(said["account"]),

@@ -8,9 +8,9 @@ from typing import TypeVar
 from stream.formats.findings import FileError, Findings, RowError, quoted
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.tables.header import Column, Header
+from stream.formats.tables.header import FileColumn, TableHeader
 from stream.formats.tables.stated import stated_in
-from stream.formats.text.cells import Numbers
+from stream.formats.text.cells import NumberParser
 from stream.formats.text.delimited import Row
 from stream.formats.text.stamps import Stamps
 
@@ -20,10 +20,10 @@ _TOTAL = re.compile(r"(grand ?|sub-?|daily |day )?(totals?|sum)\b(?![ _-]?\d+$).
 
 
 @dataclass
-class Table:
+class FileTable:
     """`body` holds the rows below the header. `reopen` gives the whole file's again."""
 
-    header: Header
+    header: TableHeader
     body: Iterator[Row]
     reopen: Callable[[], Iterator[Row]]
     options: ReadOptions
@@ -32,12 +32,12 @@ class Table:
     doubtful_marks: str = ""
 
     def __post_init__(self) -> None:
-        self.numbers = Numbers(self.options, doubtful_marks=self.doubtful_marks)
+        self.numbers = NumberParser(self.options, doubtful_marks=self.doubtful_marks)
         self.stamps = Stamps(self.options)
         self.findings.titles = self.header.titles
         self.findings.roles, self.findings.choices = {}, {}
 
-    def assign(self, role: str, *columns: Column, option: str = "") -> None:
+    def assign(self, role: str, *columns: FileColumn, option: str = "") -> None:
         """Keep, for `inspect`, what columns of the first header were taken for."""
         if columns and all(column in self.header.columns for column in columns):
             self.findings.roles |= {column.index: role for column in columns}

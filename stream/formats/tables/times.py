@@ -7,13 +7,13 @@ from operator import itemgetter
 
 from stream.formats.findings import FileError, RowError, listed, quoted
 from stream.formats.options import parse_zone
-from stream.formats.series.clock import LENGTHS_S, LOCAL, Clock, instants, snapped_length_s
-from stream.formats.tables.header import Column, Header
-from stream.formats.tables.moments import HOUR_NUMBER, Moment, find_moments, length_column
+from stream.formats.series.clock import LENGTHS_S, LOCAL, FileClock, instants, snapped_length_s
+from stream.formats.tables.header import FileColumn, TableHeader
+from stream.formats.tables.moments import HOUR_NUMBER, TimeColumns, find_moments, length_column
 from stream.formats.tables.stated import ZONE, Stated
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.cells import is_blank, squashed
-from stream.formats.text.shapes import Shape, halves, shape_of, unmarked
+from stream.formats.text.shapes import CellShape, halves, shape_of, unmarked
 from stream.formats.text.stamps import DAY_S, HOUR_S, date_of, month_number, time_of_day
 from stream.formats.text.vocabulary import terms, zone_in
 from stream.model.calendar import NEW_YORK
@@ -33,7 +33,7 @@ _LENGTH = re.compile(
 _LENGTH_WORDS = {"hour": "60 min", "halfhour": "30 min", "quarterhour": "15 min"}
 
 
-def read_version(table: Table, cell: str) -> int:
+def read_version(table: FileTable, cell: str) -> int:
     """A version as a point's rank."""
     version = float(table.numbers.decimal(cell) or 0)
     if not (version.is_integer() and 0 <= version <= min(MAX_VERSION, 2**53)):
@@ -47,7 +47,9 @@ class Times:
     The flags are not applied to it, since they describe the meter files beside it.
     """
 
-    def __init__(self, table: Table, header: Header, stated: Stated, market: bool = False) -> None:
+    def __init__(
+        self, table: FileTable, header: TableHeader, stated: Stated, market: bool = False
+    ) -> None:
         self._table, self._header, self._stated, self._market = table, header, stated, market
         self._options = options = type(table.options)() if market else table.options
         found = find_moments(header, options, has_day=bool(stated.day))
@@ -117,9 +119,9 @@ class Times:
             self._table.findings.note(f"the file gives interval {edge}, so the flag is not applied")
         return flagged if said is None else said
 
-    def clock(self) -> Clock:
+    def clock(self) -> FileClock:
         assumed = not (self._market or self._options.timezone or self.titled_zone)
-        return Clock(self.zone, assumed, bool(self.ending()), self._count_s, bool(self.end))
+        return FileClock(self.zone, assumed, bool(self.ending()), self._count_s, bool(self.end))
 
     def _assign(self) -> None:
         assign, main, end = self._table.assign, self.main, self.end
@@ -151,7 +153,7 @@ class Times:
         return zone
 
     def _length_counted(self) -> int:
-        """Of the intervals that the time column numbers. 0 if its numbers are times, as 1330."""
+        """The length of the intervals that the time column numbers. 0 for times such as 1330."""
         column = self.main.time[0]
         found = (HOUR_NUMBER.fullmatch(unmarked(cell)[0]) for cell in column.distinct)
         numbers = {int(match[1]) for match in found if match}
@@ -185,7 +187,9 @@ class Times:
             return self._in_zone(stamp_s, length_s, local, cells[self._zones.index])
         return stamp_s, length_s, local
 
-    def _at(self, moment: Moment, cells: list[str], day_s: int | None = None) -> tuple[int, int]:
+    def _at(
+        self, moment: TimeColumns, cells: list[str], day_s: int | None = None
+    ) -> tuple[int, int]:
         stamp = self._table.stamps.stamp
         day = _day_text([cells[column.index] for column in moment.day])
         if not moment.time:
@@ -197,7 +201,7 @@ class Times:
             text = both[moment.half]
         text, is_second = unmarked(text)
         if not moment.is_counted and (_DATED.search(text) or not _CLOCK_FIRST.match(text)):
-            if moment.time[0].shape == Shape.CLOCK and shape_of(text) != Shape.MOMENT:
+            if moment.time[0].shape == CellShape.CLOCK and shape_of(text) != CellShape.MOMENT:
                 raise RowError(f"{quoted(text)} is not a time such as 13:00 or 1:00 PM")
             seconds, local = stamp(text)
             return seconds, local and LOCAL + is_second
@@ -214,7 +218,7 @@ class Times:
         self._saw_end_of_day |= local and seconds == DAY_S
         return day_s + seconds, local and LOCAL + is_second
 
-    def _counted(self, moment: Moment, text: str, cells: list[str]) -> tuple[int, bool]:
+    def _counted(self, moment: TimeColumns, text: str, cells: list[str]) -> tuple[int, bool]:
         """A numbered interval's stamp is its day's midnight plus its number."""
         found = HOUR_NUMBER.fullmatch(text)
         if found and self._count_s:
@@ -238,7 +242,7 @@ class Times:
         self._saw_end_of_day |= seconds == DAY_S
         return seconds, False
 
-    def _within_hour(self, moment: Moment, hour: int, text: str) -> int:
+    def _within_hour(self, moment: TimeColumns, hour: int, text: str) -> int:
         hours, parts = moment.time
         if parts.is_titled("min.*"):
             return time_of_day(f"{hour}:{text.zfill(2)}")[0]
@@ -254,13 +258,15 @@ class Times:
             raise RowError(f"hour {hour} has no part {quoted(text)}")
         return (hour - is_from_one) * HOUR_S + (int(text) - 1) * HOUR_S // count
 
-    def _to_end(self, end: Moment, start_s: int, local: int, cells: list[str]) -> tuple[int, int]:
+    def _to_end(
+        self, end: TimeColumns, start_s: int, local: int, cells: list[str]
+    ) -> tuple[int, int]:
         """The start and the length."""
         end_s, end_local = self._at(end, cells, start_s - start_s % DAY_S)
         if bool(local) != bool(end_local):
             raise RowError("only one of the start and the end has an offset")
         if HOUR_S < start_s - end_s < DAY_S and (end.day or end.half or not self.main.day):
-            end_s += DAY_S if shape_of(cells[end.columns[-1].index]) != Shape.MOMENT else 0
+            end_s += DAY_S if shape_of(cells[end.columns[-1].index]) != CellShape.MOMENT else 0
         if exact_s := snapped_length_s(end_s - start_s, or_finer=True):
             return start_s, exact_s
         # At a change of the clocks, a start may be written by the clock as it was.
@@ -282,7 +288,7 @@ class Times:
         length_s = 0.0
         if ":" in text:
             length_s = time_of_day(text)[0]
-        elif (found := _LENGTH.fullmatch(text)) and shape_of(found[1]) == Shape.NUMBER:
+        elif (found := _LENGTH.fullmatch(text)) and shape_of(found[1]) == CellShape.NUMBER:
             number = float(self._table.numbers.decimal(found[1]) or 0)
             in_seconds = found[4] or "sec" in unit or (number >= 300 and "min" not in unit)
             in_hours = found[2] or (number < 1 and "min" not in unit)
@@ -315,12 +321,12 @@ def _zone_named(text: str) -> tzinfo | None:
         return zone_in(text)
 
 
-def _holds_zones(column: Column) -> bool:
+def _holds_zones(column: FileColumn) -> bool:
     is_abbreviated = all(re.fullmatch("[ECMP][SD]T|UTC", cell) for cell in column.distinct)
     return column.is_titled(ZONE) or (is_abbreviated and bool(column.distinct))
 
 
-def _flags_repeats(column: Column) -> bool:
+def _flags_repeats(column: FileColumn) -> bool:
     return bool(column.words & _REPEAT_FLAG) and all(len(cell) <= 5 for cell in column.distinct)
 
 

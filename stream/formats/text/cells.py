@@ -32,7 +32,7 @@ _SPELT_UNIT = re.compile(
 _MANGLED_ID = re.compile(r"[0-9]\.[0-9]+E\+[0-9]{2}")
 
 
-class Numbers:
+class NumberParser:
     """Parses one file's numbers. 1,234.5 is the rule unless the file shows a decimal comma."""
 
     def __init__(self, options: ReadOptions, *, doubtful_marks: str = "") -> None:
@@ -96,7 +96,7 @@ def is_blank(text: str) -> bool:
 
 
 def is_number_like(text: str) -> bool:
-    """In any country's style, with or without a unit."""
+    """Whether the text is a number in any country's style, with or without a unit."""
     return len(text) < 60 and bool(_NUMBER_LIKE.fullmatch(text.lower()))
 
 

@@ -10,7 +10,7 @@ from stream.formats.text.cells import is_blank, is_number_like
 from stream.formats.text.stamps import DAY_S, HOUR_S, any_stamp, time_of_day
 
 
-class Shape(Enum):
+class CellShape(Enum):
     BLANK = "blank"
     NUMBER = "number"
     DATE = "date"
@@ -20,7 +20,7 @@ class Shape(Enum):
     TEXT = "text"
 
 
-TIME_SHAPES = (Shape.DATE, Shape.MOMENT, Shape.CLOCK, Shape.RANGE)
+TIME_SHAPES = (CellShape.DATE, CellShape.MOMENT, CellShape.CLOCK, CellShape.RANGE)
 
 _LONGEST_RANGE = 90
 _PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
@@ -31,14 +31,16 @@ _MARK = re.compile(r"(?<=[\dM]) ?(?:(?P<second>\*|X|\(2\))|\(?(?:DST|STD?)\)?)$"
 
 
 @lru_cache(maxsize=1 << 12)
-def shape_of(text: str) -> Shape:
+def shape_of(text: str) -> CellShape:
     if is_blank(text):
-        return Shape.BLANK
+        return CellShape.BLANK
     if _PLAIN_NUMBER.fullmatch(text):
-        return Shape.NUMBER
+        return CellShape.NUMBER
     if halves(text):
-        return Shape.RANGE
-    return _time_shape(unmarked(text)[0]) or (Shape.NUMBER if is_number_like(text) else Shape.TEXT)
+        return CellShape.RANGE
+    return _time_shape(unmarked(text)[0]) or (
+        CellShape.NUMBER if is_number_like(text) else CellShape.TEXT
+    )
 
 
 def unmarked(text: str) -> tuple[str, bool]:
@@ -54,15 +56,15 @@ def halves(text: str) -> tuple[str, str] | None:
     for between in _BETWEEN.finditer(text):
         first, last = text[: between.start()], text[between.end() :]
         shapes = _time_shape(first), _time_shape(last)
-        if None in shapes or (Shape.DATE in shapes and shapes[0] != shapes[1]):
+        if None in shapes or (CellShape.DATE in shapes and shapes[0] != shapes[1]):
             continue
-        if shapes[1] != Shape.CLOCK or len(between[0]) > 1 or _is_within_an_hour(first, last):
+        if shapes[1] != CellShape.CLOCK or len(between[0]) > 1 or _is_within_an_hour(first, last):
             return first, last
     return None
 
 
 def seconds_of_day(text: str) -> int | None:
-    """Of a time of day, or of a date with or without one."""
+    """The seconds since midnight of a time of day, or of a date with or without one."""
     with suppress(RowError):
         return time_of_day(text)[0] % DAY_S
     stamp = any_stamp(text)
@@ -75,12 +77,12 @@ def _is_within_an_hour(first: str, last: str) -> bool:
     return 0 < ((seconds_of_day(last) or 0) - (seconds_of_day(first) or 0)) % DAY_S <= HOUR_S
 
 
-def _time_shape(text: str) -> Shape | None:
+def _time_shape(text: str) -> CellShape | None:
     if len(text) > _LONGEST_RANGE or not re.search(r"\d", text) or _PLAIN_NUMBER.fullmatch(text):
         return None
     if any_stamp(text):
-        return Shape.MOMENT if _HAS_CLOCK.search(text) else Shape.DATE
+        return CellShape.MOMENT if _HAS_CLOCK.search(text) else CellShape.DATE
     with suppress(RowError):
         time_of_day(text)
-        return Shape.CLOCK
+        return CellShape.CLOCK
     return None

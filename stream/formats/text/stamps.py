@@ -159,7 +159,7 @@ class Stamps:
 
 @lru_cache(maxsize=1 << 12)
 def any_stamp(text: str) -> Stamp | None:
-    """For a first look at a cell, before the file's order of day and month is known."""
+    """A cell's stamp at a first look, before the file's order of day and month is known."""
     for day_first in (False, True):
         with suppress(RowError, FileError):
             return Stamps(ReadOptions(day_first=day_first)).stamp(text)

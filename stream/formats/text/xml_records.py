@@ -16,7 +16,7 @@ MAX_TEXT_PIECES = 100
 _CHUNK_CHARACTERS = 1 << 16
 
 # An element's name and line, and the texts found at each wanted path below it.
-Record = tuple[str, int, dict[str, str]]
+XmlRecord = tuple[str, int, dict[str, str]]
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([A-Za-z0-9._-]+)""")
 
@@ -39,7 +39,7 @@ class _Place:
         self.children: dict[str, _Place] = {}
 
 
-def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[Record]:
+def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[XmlRecord]:
     """Each element named in `wanted`, as it ends.
 
     Paths such as `timePeriod/start` or `ReadingType@ref` are relative to it. Texts that repeat
@@ -49,8 +49,8 @@ def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[Re
     parser.buffer_text = True
     nowhere = _Place("", "", {})
     places, pieces = [nowhere], list[str]()
-    opened: list[Record] = []
-    ended: list[Record] = []
+    opened: list[XmlRecord] = []
+    ended: list[XmlRecord] = []
 
     def child(parent: _Place, tag: str) -> _Place:
         name = tag.rpartition(":")[2]
