@@ -12,6 +12,7 @@ from stream.desk.storage.totals import TotalChanges, added_up, encode
 from stream.model.calendar import day_start
 from stream.model.events import HOURLY
 from stream.model.output import Message
+from stream.model.waits import Kind
 
 _READ_STORED = """
 SELECT ifnull(concerns, 0), accruals.parts, ifnull(last_start, ''), accounts.parts
@@ -32,6 +33,7 @@ SET (period_start, last_start, status, rate, zone, program, kwh, demand_kw, rati
   = (?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)
 """
 _NEWEST_MINUTE, _OUTLOOK = 12, 14
+_PRICE_WAITS = frozenset((Kind.PRICE, Kind.FORWARD_PRICE))
 _key = attrgetter("account", "period_start")
 
 AccountValues = tuple[Any, ...]
@@ -192,8 +194,7 @@ def _concerns(accrual: ReadAccrual) -> int:
     if accrual.status == "held" or accrual.rate is None:
         concerns |= CONCERN_BITS["held"]
     if accrual.intervals_unpriced or (
-        accrual.status == "held"
-        and any(wait.startswith(("price", "forward_price")) for wait in accrual.waiting_for)
+        accrual.status == "held" and not _PRICE_WAITS.isdisjoint(accrual.wait_kinds())
     ):
         concerns |= CONCERN_BITS["prices"]
     if accrual.estimated_kwh not in (None, "0.000"):

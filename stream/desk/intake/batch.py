@@ -9,19 +9,19 @@ from typing import TypeVar
 
 import msgspec
 
-from stream.desk.intake.accruals import read_accruals, store_accruals
+from stream.desk.intake.accruals import AccrualChange, read_accruals, store_accruals
 from stream.desk.intake.status import read_status, store_status
+from stream.desk.storage.old_formats import FIRST_TOPICS, RECOUNTED
 from stream.desk.storage.outputs import ReadCharge, ReadNotice, ReadOutput, ReadReject, cents
-from stream.desk.storage.store import bump, transaction
+from stream.desk.storage.store import bump, read_meta, transaction, write_meta
 from stream.desk.storage.sums import CHARGES, TotalPart
 from stream.desk.storage.totals import TotalChanges, encode
 from stream.ledger.records.shapes import CapacityPrices, Summer
 from stream.model.output import Message
 
-# Workers of format 1 do not make the later ones, which appear when they are upgraded.
-FIRST_TOPICS = ("accruals", "charges", "hours", "rejects", "status")
 TOPICS = (*FIRST_TOPICS, "notices", "partial-days", "peaks")
 REJECT_EXCERPT_CHARACTERS = 2000
+RECOUNTED_A_STEP = 5000
 
 # The messages of each short topic name and partition, in order.
 OutputBatch = Mapping[tuple[str, int], Sequence[Message]]
@@ -63,7 +63,7 @@ def ingest(db: sqlite3.Connection, batch: OutputBatch) -> None:
 
     totals = TotalChanges()
     with transaction(db):
-        accruals = read("accruals", lambda _, messages: read_accruals(messages), compacted=True)
+        accruals = read("accruals", _read_accruals, compacted=True)
         store_accruals(db, accruals, totals)
         store_status(db, read_keyed("status", read_status))
         _store_hours(db, read_keyed("hours", _read_hours), is_whole=True)
@@ -88,6 +88,28 @@ def ingest(db: sqlite3.Connection, batch: OutputBatch) -> None:
             log.warning("skipped %.300s", skipped[0])
             bump(db, "unreadable", len(skipped))
         bump(db, "sequence")
+
+
+def recount_held(db: sqlite3.Connection) -> None:
+    """Take the stored accruals of held periods again, once in a database's life."""
+    if RECOUNTED in read_meta(db):
+        return
+    totals = TotalChanges()
+    with transaction(db):
+        held = db.execute("SELECT account, period_start FROM concerns WHERE kind = 'held'")
+        keys = held.fetchall()
+        query = "SELECT 0, NULL, body FROM accruals WHERE account = ? AND period_start = ?"
+        for first in range(0, len(keys), RECOUNTED_A_STEP):
+            step = keys[first : first + RECOUNTED_A_STEP]
+            messages = [db.execute(query, key).fetchone() for key in step]
+            store_accruals(db, _sound(_read_accruals, ("accruals", 0), messages, []), totals)
+        totals.write(db)
+        write_meta(db, **{RECOUNTED: 1})
+        bump(db, "sequence")
+
+
+def _read_accruals(_: int, messages: list[Message]) -> list[AccrualChange]:
+    return read_accruals(messages)
 
 
 def _singly(reader: Callable[[int, Message], Change | None]) -> MessageReader[Change]:

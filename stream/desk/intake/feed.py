@@ -17,8 +17,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from stream.desk.intake.backlog import Backlog
-from stream.desk.intake.batch import FIRST_TOPICS, TOPICS, checksum, ingest
+from stream.desk.intake.batch import TOPICS, checksum, ingest, recount_held
 from stream.desk.storage import store
+from stream.desk.storage.old_formats import FIRST_TOPICS
 from stream.model.errors import FatalError
 from stream.model.output import Message
 from stream.runtime import batches
@@ -60,6 +61,7 @@ class KafkaIntake:
 
     async def run(self) -> None:
         """Never returns. Raises FatalError where the database is not of these topics."""
+        recount_held(self._db)
         while True:
             try:
                 async with asyncio.timeout(ANSWER_TIMEOUT_S):

@@ -24,6 +24,7 @@ from stream.desk.queries.view import (
     money,
     time_or_none,
 )
+from stream.desk.storage.old_formats import with_waits
 from stream.desk.storage.outputs import decode_accrual
 from stream.desk.storage.parts import Parts, has_figures
 from stream.desk.storage.store import CONCERN_BITS
@@ -241,8 +242,7 @@ def accrual(view: View, query: PeriodQuery) -> AsPublished:
         ahead = OutlookSums(*sums)
         total = None if ahead.unpriced_periods else money(ahead.period_cents)
         projection = {"kwh": kwh(ahead.period_wh), "total": total}
-    published: AsPublished = orjson.loads(body)
-    return published | {"projection": projection}
+    return with_waits(orjson.loads(body)) | {"projection": projection}
 
 
 def accruals(view: View, query: AccountQuery) -> Accruals:
@@ -251,4 +251,4 @@ def accruals(view: View, query: AccountQuery) -> Accruals:
     rows = view.db.execute(
         "SELECT body FROM accruals WHERE account = ? ORDER BY period_start", (query.id,)
     )
-    return Accruals([orjson.loads(body) for (body,) in rows])
+    return Accruals([with_waits(orjson.loads(body)) for (body,) in rows])

@@ -18,6 +18,7 @@ from stream.desk.queries.view import (
     page_limit,
     time_or_none,
 )
+from stream.desk.storage.old_formats import with_waits
 from stream.desk.storage.store import CONCERN_BITS
 from stream.model.calendar import minute_text
 
@@ -29,7 +30,7 @@ PERIOD_FIELDS = (
     *("account", "period_start", "period_end", "status", "revision", "zone"),
     *("kwh", "estimated_kwh", "demand_kw", "total"),
     *("intervals_received", "intervals_expected", "intervals_unpriced"),
-    *("waiting_for", "warnings", "empty_until"),
+    *("waiting_for", "warnings", "empty_until", "waits"),
 )
 FIELDS: dict[str, tuple[str, ...]] = dict.fromkeys(CONCERN_BITS, PERIOD_FIELDS) | {
     "silent": ("account", "zone", "newest_reading", "silent_since", "silent_hours"),
@@ -117,6 +118,8 @@ def attention_items(view: View, kind: AttentionKind, limit: str = "") -> Iterato
     else:
         for (body,) in _bodies(view, kind, limit):
             item = orjson.loads(body)
+            if kind in CONCERN_BITS:
+                item = with_waits(item)
             yield {field: item.get(field) for field in fields}
 
 

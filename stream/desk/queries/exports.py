@@ -26,7 +26,7 @@ CsvRows = Iterator[Sequence[Any]]
 _USERS_TEXT = {
     "text",
     *("account", "meter", "rate", "zone", "locality", "reason", "original", "original_base64"),
-    *("waiting_for", "warnings"),
+    *("waiting_for", "waits", "warnings"),
 }
 
 
@@ -87,13 +87,16 @@ def tags_csv(view: View, query: SummerQuery) -> CsvRows:
 def attention_csv(view: View, query: KindQuery) -> CsvRows:
     """Every item of one kind."""
     yield FIELDS[query.kind]
-    yield from (tuple(item.values()) for item in attention_items(view, query.kind))
+    for item in attention_items(view, query.kind):
+        if "waits" in item:
+            item["waits"] = [wait["kind"] for wait in item["waits"]]
+        yield tuple(item.values())
 
 
 def unbilled_csv(view: View, query: UnbilledQuery) -> CsvRows:
     """The unbilled accrual: a row for each period in each calendar month."""
     fields = ("month", "account", "period_start", "period_end", "status", "kwh")
-    yield (*fields, *CODES, "total", "waiting_for")
+    yield (*fields, *CODES, "total", "waiting_for", "waits")
     for body, parts in view.db.execute(
         f"SELECT body, parts FROM accruals WHERE {MAY_BE_UNBILLED} ORDER BY account, period_start"
     ):
@@ -107,6 +110,7 @@ def unbilled_csv(view: View, query: UnbilledQuery) -> CsvRows:
                     *(money(amount) if amount else None for amount in amounts),
                     None if accrual.total is None else money(sum(amounts)),
                     accrual.waiting_for,
+                    accrual.wait_kinds(),
                 )
 
 

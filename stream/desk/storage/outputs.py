@@ -4,16 +4,19 @@ import re
 from collections.abc import Sequence
 from datetime import date, datetime
 from functools import lru_cache
+from operator import attrgetter
 from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct, json
 
+from stream.desk.storage.old_formats import released_wait_kinds
 from stream.model.calendar import month_of
 from stream.model.columns import Column, objects
 
 Status = Literal["open", "held", "closed", "void"]
 Count = Annotated[int, Meta(ge=0, lt=1 << 62)]
+_kind = attrgetter("kind")
 
 
 class ReadOutput(Struct, gc=False):
@@ -45,6 +48,11 @@ class ReadMonth(Struct, gc=False):
     energy: str | None = None
 
 
+class ReadWait(Struct, gc=False):
+    kind: str
+    """Not a `Kind`, since a later release may add some."""
+
+
 class ReadAccrual(ReadOutput):
     account: str
     period_start: str
@@ -63,9 +71,15 @@ class ReadAccrual(ReadOutput):
     intervals_expected: Count | None = None
     intervals_unpriced: Count | None = None
     waiting_for: tuple[str, ...] = ()
+    waits: tuple[ReadWait, ...] | None = None
     warnings: tuple[str, ...] = ()
     latest: ReadInterval | None = None
     months: list[ReadMonth] | None = None
+
+    def wait_kinds(self) -> tuple[str, ...]:
+        if self.waits is None:
+            return released_wait_kinds(self.waiting_for)
+        return tuple(map(_kind, self.waits))
 
 
 class ReadCharge(ReadOutput):

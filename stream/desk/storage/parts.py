@@ -14,6 +14,7 @@ from stream.desk.storage.totals import KINDS, pack
 from stream.model.calendar import day_in_month, day_of, day_start, month_of
 from stream.model.columns import Column, objects, offsets, product, ranges
 from stream.model.events import HOURLY, PROFILE, RETAIL
+from stream.model.waits import Kind
 from stream.tariff.rates import CAPACITY_CODES
 
 _SLOTS = {code: slot for slot, code in enumerate(CODES)} | {"capacity": CODES.index("ucap")}
@@ -112,7 +113,8 @@ class Parts:
         is_retail = (self._rate == RETAIL) & ~is_unassigned
         is_market = ~is_retail & ~is_unassigned
         shares = (is_market, is_retail, is_unassigned, is_market & self._has_energy)
-        is_incomplete = _numbers(_waits_for_more, self._field("waiting_for")) | (self._unpriced > 0)
+        wait_kinds = map(ReadAccrual.wait_kinds, self._accruals)
+        is_incomplete = _numbers(_waits_for_more, wait_kinds) | (self._unpriced > 0)
         counts = (np.ones_like(owner), is_incomplete[owner], nypa_wh)
         return (*counts, *((wh - nypa_wh) * in_share[owner] for in_share in shares))
 
@@ -165,9 +167,9 @@ def _month_or_none(text: str | None) -> int:
 
 
 @lru_cache(maxsize=1 << 12)
-def _waits_for_more(waits: tuple[str, ...]) -> bool:
+def _waits_for_more(kinds: tuple[str, ...]) -> bool:
     """Whether the dollars leave out something that the readings so far will be charged."""
-    return any(not wait.startswith("readings") for wait in waits)
+    return any(kind != Kind.READINGS for kind in kinds)
 
 
 _latest = attrgetter("latest.start", "latest.minutes")

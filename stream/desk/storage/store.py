@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from stream.desk.storage.old_formats import UPGRADES
 from stream.model.errors import FatalError
 from stream.runtime.topic_shapes import TOMBSTONE_RETENTION_MS
 
@@ -18,6 +19,7 @@ FROM_FILES = "files"
 REMEDY = "give another --data-dir, or --rebuild to discard it and read Kafka again"
 CONCERN_BITS = {"held": 1, "prices": 2, "estimates": 4, "spikes": 8, "warnings": 16}
 
+# The first version's tables, to which a new file gets the same upgrades as an old one.
 # Totals are JSON integers, since SQLite's stop at 64 bits.
 # REAL columns are for sorting only. A row's `parts` are what it adds to the totals.
 _TABLES = """
@@ -56,24 +58,7 @@ CREATE TABLE meters (meter TEXT PRIMARY KEY, first_day TEXT, last_day TEXT) WITH
 CREATE TABLE rejects (at_s REAL, part INTEGER, position INTEGER, body BLOB);
 CREATE UNIQUE INDEX rejects_key ON rejects (at_s, part, position);
 """
-_ADDED_IN_2 = """
-CREATE TABLE notices (at_s REAL, part INTEGER, position INTEGER, body BLOB);
-CREATE UNIQUE INDEX notices_key ON notices (at_s, part, position);
-INSERT INTO concerns SELECT 'warnings', period_start, account FROM accruals
-    WHERE instr(body, CAST('"service_dates: ' AS BLOB));
-UPDATE accruals SET concerns = concerns | 16
-    WHERE (account, period_start) IN (
-        SELECT account, period_start FROM concerns WHERE kind = 'warnings'
-    );
-"""
-_ADDED_IN_3 = """
-UPDATE accounts SET parts = CAST(json_remove(CAST(parts AS TEXT), '$[0]') AS BLOB);
-DELETE FROM totals WHERE kind = 'accounts';
-ALTER TABLE hours ADD COLUMN is_whole INTEGER DEFAULT 1;
-CREATE TABLE peaks (kind TEXT, name TEXT, body BLOB, PRIMARY KEY (kind, name)) WITHOUT ROWID;
-"""
-# What each version adds to the one before.
-_LAYOUTS = (_TABLES, _ADDED_IN_2, _ADDED_IN_3)
+_LAYOUTS = (_TABLES, *UPGRADES)
 VERSION = len(_LAYOUTS)
 
 

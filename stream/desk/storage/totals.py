@@ -1,8 +1,8 @@
 """The book's totals, kept by taking out what a row added before and putting in what it adds now.
 
 A row keeps what it adds as *packed parts*. Each part is then 64-bit integers: how many sums it
-has, its kind, its month and the sums. Parts that are too large for that are JSON, as all were in
-version 1.
+has, its kind, its month and the sums. Parts that are too large for that are JSON, which is read
+whatever its size.
 """
 
 import sqlite3

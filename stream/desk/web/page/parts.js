@@ -3,7 +3,7 @@
 import { here, link } from "./api.js";
 import { h } from "./dom.js";
 import * as f from "./format.js";
-import { CONCERNS, name, remark } from "./words.js";
+import { CONCERNS, name, remark, waitTexts } from "./words.js";
 
 export const heading = (title, subtitle, ...tools) =>
   h("div.heading", h("div", h("h1", title), subtitle && h("p.muted", subtitle)), h("div.tools", tools));
@@ -28,6 +28,7 @@ export const badge = (kind, text) => h(`span.badge.${kind}`, text);
 export const statusBadge = (status) => badge({ open: "info", held: "warn", closed: "good" }[status] ?? "", name(status));
 export const concernBadge = (kind) => badge(kind === "estimates" ? "" : "warn", CONCERNS.get(kind).badge);
 export const remarks = (texts) => texts.map((text) => h("div", remark(text)));
+export const waitList = (period, kinds) => waitTexts(period, kinds).map((text) => h("div", text));
 export const csvLink = (href, what, text = "CSV") => h("a.button", { href, download: true, "aria-label": `${what} as CSV` }, text);
 export const accountLink = (id, period) => h("a.id", { href: link("account", { id, period }) }, id);
 export const facts = (pairs) => h("dl.facts", pairs.filter(Boolean).map(([term, value]) => h("div", h("dt", term), h("dd", value))));

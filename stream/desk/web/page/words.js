@@ -45,9 +45,17 @@ export function fieldName(field) {
 export const lineName = (line) =>
   [name(line.code), line.month && shortMonth(line.month), line.tou?.replaceAll("_", " ")].filter(Boolean).join(" · ");
 
-/** A text of the form "KIND: detail". */
-export const remark = (text) =>
-  text.replace(/^\w+/, (kind) => capital(spell(kind))).replace(TIMESTAMP, (when) => (Date.parse(when) ? time(when) : when));
+const withPlainTimes = (text) => text.replace(TIMESTAMP, (when) => (Date.parse(when) ? time(when) : when));
+
+/** A warning or a notice, of the form "KIND: detail". */
+export const remark = (text) => withPlainTimes(text.replace(/^\w+/, (kind) => capital(spell(kind))));
+
+/** What a period waits for, perhaps of some kinds only. `waits` gives the kind, and the text is only spelt for display. */
+export const waitTexts = ({ waits, waiting_for: texts }, kinds) =>
+  texts.flatMap((text, index) => {
+    const kind = waits[index]?.kind ?? "";
+    return kinds && !kinds.includes(kind) ? [] : withPlainTimes(capital(text.replace(kind, () => spell(kind))));
+  });
 
 export const TAG_SOURCES = {
   given: "Given on the account",

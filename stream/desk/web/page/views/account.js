@@ -4,8 +4,8 @@ import { accountUrl, apiUrl, get, link } from "../api.js";
 import { chart, daily, loadAndPrice } from "../charts.js";
 import { h } from "../dom.js";
 import * as f from "../format.js";
-import { badge, card, crumbs, csvLink, empty, facts, heading, notice, remarks, select, statusBadge, table, tile } from "../parts.js";
-import { TAG_SOURCES, lineName, name, rateName, reason, remark } from "../words.js";
+import { badge, card, crumbs, csvLink, empty, facts, heading, notice, select, statusBadge, table, tile, waitList } from "../parts.js";
+import { TAG_SOURCES, lineName, name, rateName, reason, remark, waitTexts } from "../words.js";
 
 export const section = "accounts";
 
@@ -29,7 +29,7 @@ function render(accrual, accruals, charges, hours) {
     heading(h("span.id", accrual.account), terms.filter(Boolean).join(" · "),
       select("Billing period", "period", accrual.period_start, periods)),
     h("div",
-      accrual.status === "held" && notice("warn", h("strong", "Held until these arrive. "), `${accrual.waiting_for.map(remark).join(". ")}.`),
+      accrual.status === "held" && notice("warn", h("strong", "Held until these arrive. "), `${waitTexts(accrual).join(". ")}.`),
       accrual.status === "void" && notice("", "This period no longer exists."),
       accrual.warnings.map((text) => notice("warn", remark(text)))),
     tiles(accrual),
@@ -72,7 +72,7 @@ function periodCard(accrual) {
       nypa && ["Billing ratio", f.exact(nypa.ratio)],
       nypa && ["NYPA energy share", f.exact(nypa.energy_share)],
       nypa?.capacity_ratio && ["Capacity ratio", f.exact(nypa.capacity_ratio)],
-      accrual.waiting_for.length > 0 && ["Waiting for", remarks(accrual.waiting_for)],
+      accrual.waits.length > 0 && ["Waiting for", waitList(accrual)],
       ["Bill", accrual.revision ? billLink(accrual, `Revision ${accrual.revision}`) : "Not issued yet"],
     ]));
 }

@@ -3,7 +3,7 @@
 import { apiUrl, get, link } from "../api.js";
 import { h } from "../dom.js";
 import * as f from "../format.js";
-import { accountLink, badge, card, csvLink, empty, heading, pager, remarks, statusBadge, table } from "../parts.js";
+import { accountLink, badge, card, csvLink, empty, heading, pager, remarks, statusBadge, table, waitList } from "../parts.js";
 import { CONCERNS } from "../words.js";
 
 export const section = "attention";
@@ -17,13 +17,14 @@ const zone = { label: "Zone", kind: "wide", cell: (item) => item.zone };
 const status = { label: "Status", kind: "wide", cell: (item) => statusBadge(item.status) };
 const total = { label: "Accrued", kind: "num.wide", cell: (item) => f.usd(item.total) };
 const when = { label: "When", cell: (item) => [f.time(item.at), item.topic && h("div.muted.wide", `${item.topic} ${item.partition}:${item.offset}`)] };
-const texts = (label, field, wanted = /./) => ({ label, kind: "wrap.text", cell: (item) => remarks(item[field].filter((text) => wanted.test(text))) });
+const waits = (kinds) => ({ label: "Waiting for", kind: "wrap.text", cell: (item) => waitList(item, kinds) });
+const warnings = (wanted) => ({ label: "Warning", kind: "wrap.text", cell: (item) => remarks(item.warnings.filter((text) => wanted.test(text))) });
 
 const KINDS = {
   held: {
     note: "Not billed until what they wait for arrives. `wattledger close` estimates missing readings.",
     none: "No period is waiting for an input.",
-    columns: [account, period, texts("Waiting for", "waiting_for"),
+    columns: [account, period, waits(),
       { label: "Intervals in", kind: "num.wide", cell: (item) => (item.intervals_expected ? `${f.number(item.intervals_received)} of ${f.number(item.intervals_expected)}` : null) },
       total],
   },
@@ -37,7 +38,7 @@ const KINDS = {
   prices: {
     note: "Readings that wait for a price. Prices are never estimated.",
     none: "Every reading has its price.",
-    columns: [account, period, zone, texts("Waiting for", "waiting_for", /^(forward_)?price/),
+    columns: [account, period, zone, waits(["price", "forward_price"]),
       { label: "Unpriced intervals", kind: "num.wide", cell: (item) => f.number(item.intervals_unpriced) }],
   },
   estimates: {
@@ -51,13 +52,13 @@ const KINDS = {
   spikes: {
     note: "One false interval sets the peak, and so the NYPA split, of a whole period.",
     none: "No period has a suspect interval.",
-    columns: [account, period, status, texts("Warning", "warnings", /^spike/),
+    columns: [account, period, status, warnings(/^spike/),
       { label: "Peak kW", kind: "num.wide", cell: (item) => f.number(item.demand_kw, 1) }],
   },
   warnings: {
     note: "These can be billed, but an input looks mistaken. A warning changes no figure.",
     none: "No period has another warning.",
-    columns: [account, period, status, texts("Warning", "warnings", /^(?!spike|estimated)/), total],
+    columns: [account, period, status, warnings(/^(?!spike|estimated)/), total],
   },
   meters: {
     note: "Their readings wait until an account lists the meter.",
