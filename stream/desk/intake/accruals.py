@@ -5,13 +5,14 @@ from itertools import compress
 from operator import attrgetter, not_
 from typing import Any, NamedTuple
 
-from stream.desk.storage.outputs import Accrual, decode_accrual, parse_day, parse_minute, units
+from stream.desk.storage.outputs import ReadAccrual, decode_accrual, parse_day, parse_minute, units
 from stream.desk.storage.parts import Parts, has_figures
 from stream.desk.storage.store import CONCERN_BITS
-from stream.desk.storage.totals import Changes, added_up, encode
+from stream.desk.storage.totals import TotalChanges, added_up, encode
 from stream.model.calendar import day_start
 from stream.model.events import HOURLY
 from stream.model.output import Message
+from stream.model.waits import Kind
 
 _READ_STORED = """
 SELECT ifnull(concerns, 0), accruals.parts, ifnull(last_start, ''), accounts.parts
@@ -32,20 +33,21 @@ SET (period_start, last_start, status, rate, zone, program, kwh, demand_kw, rati
   = (?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15)
 """
 _NEWEST_MINUTE, _OUTLOOK = 12, 14
+_PRICE_WAITS = frozenset((Kind.PRICE, Kind.FORWARD_PRICE))
 _key = attrgetter("account", "period_start")
 
-AccountRow = tuple[Any, ...]
+AccountValues = tuple[Any, ...]
 
 
 class AccrualChange(NamedTuple):
-    """It starts with its row of the table. An empty body deletes that."""
+    """A change to one period. It starts with the table's row, which an empty body deletes."""
 
     account: str
     period_start: str
     concerns: int
     parts: bytes
     body: bytes
-    account_row: AccountRow | None = None
+    account_row: AccountValues | None = None
     """If this turns out to be the account's last period."""
 
 
@@ -55,10 +57,10 @@ def read_accruals(messages: list[Message]) -> list[AccrualChange]:
     changes = [AccrualChange(account, start, 0, b"", b"") for account, _, start in deleted]
     bodies = [body for _, _, body in messages if body]
     accruals = list(map(decode_accrual, bodies))
-    for start, end in {(one.period_start, one.period_end) for one in accruals}:
+    for start, end in {(accrual.period_start, accrual.period_end) for accrual in accruals}:
         if parse_day(start) >= parse_day(end):
             raise ValueError("the period has no days")
-    units([one.total for one in accruals if one.total is not None], 2)
+    units([accrual.total for accrual in accruals if accrual.total is not None], 2)
     is_counted = list(map(has_figures, accruals))
     for accrual, body in compress(zip(accruals, bodies, strict=True), map(not_, is_counted)):
         changes.append(
@@ -72,19 +74,21 @@ def read_accruals(messages: list[Message]) -> list[AccrualChange]:
     return changes
 
 
-def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals: Changes) -> None:
+def store_accruals(
+    db: sqlite3.Connection, changes: list[AccrualChange], totals: TotalChanges
+) -> None:
     """A statement takes the whole batch. Of two changes to a period, the later stands."""
-    if not (by_key := {one[:2]: one for one in changes}):
+    if not (by_key := {change[:2]: change for change in changes}):
         return
     changes = list(by_key.values())
     stored = db.execute(_READ_STORED, (encode([*by_key]),)).fetchall()
-    totals.replace(added_up(row[1] for row in stored), added_up(one.parts for one in changes))
-    db.executemany(_SAVE_ACCRUAL, [one[:5] for one in changes if one.body])
+    totals.replace(added_up(row[1] for row in stored), added_up(change.parts for change in changes))
+    db.executemany(_SAVE_ACCRUAL, [change[:5] for change in changes if change.body])
     db.executemany(
         "DELETE FROM accruals WHERE account = ? AND period_start = ?",
-        [one[:2] for one in changes if not one.body],
+        [change[:2] for change in changes if not change.body],
     )
-    rows: dict[str, AccountRow | None] = {}
+    rows: dict[str, AccountValues | None] = {}
     old_outlooks: dict[str, bytes | None] = {}
     for change, (concerns, _, last_start, outlook) in zip(changes, stored, strict=True):
         if change.concerns != concerns:
@@ -92,7 +96,10 @@ def store_accruals(db: sqlite3.Connection, changes: list[AccrualChange], totals:
         is_plainly_last = change.period_start >= last_start and change.account not in rows
         rows[change.account] = change.account_row if is_plainly_last else None
         old_outlooks[change.account] = outlook
-    saved = [*filter(None, rows.values()), *_rows_anew(db, [one for one in rows if not rows[one]])]
+    saved = [
+        *filter(None, rows.values()),
+        *_rows_anew(db, [account for account in rows if not rows[account]]),
+    ]
     totals.replace(added_up(old_outlooks.values()), added_up(row[_OUTLOOK] for row in saved))
     db.executemany(_SAVE_ACCOUNT, saved)
     # The workers' own report of this comes only every few seconds.
@@ -115,19 +122,23 @@ def _store_concerns(db: sqlite3.Connection, change: AccrualChange, old_concerns:
             )
 
 
-def _rows_anew(db: sqlite3.Connection, accounts: list[str]) -> list[AccountRow]:
-    """From their stored accruals. An account that has no period left is deleted."""
+def _rows_anew(db: sqlite3.Connection, accounts: list[str]) -> list[AccountValues]:
+    """Accounts' rows, from their stored accruals. An account with no period left is deleted."""
     found = {account: _shown_and_last(db, account) for account in accounts}
     db.executemany(
-        "DELETE FROM accounts WHERE account = ?", [(one,) for one in found if not found[one]]
+        "DELETE FROM accounts WHERE account = ?",
+        [(account,) for account in found if not found[account]],
     )
     periods = list(filter(None, found.values()))
     counted = [shown for shown, _ in periods if has_figures(shown)]
     outlooks = iter(Parts(counted).outlooks() if counted else ())
-    return [_account_row(*two, next(outlooks) if has_figures(two[0]) else b"") for two in periods]
+    return [
+        _account_row(shown, last, next(outlooks) if has_figures(shown) else b"")
+        for shown, last in periods
+    ]
 
 
-def _shown_and_last(db: sqlite3.Connection, account: str) -> tuple[Accrual, Accrual] | None:
+def _shown_and_last(db: sqlite3.Connection, account: str) -> tuple[ReadAccrual, ReadAccrual] | None:
     """The list shows the newest period with readings, or with none the first."""
     shown = last = None
     for (body,) in db.execute(
@@ -140,7 +151,7 @@ def _shown_and_last(db: sqlite3.Connection, account: str) -> tuple[Accrual, Accr
     return (shown, last) if shown and last else None
 
 
-def _account_row(shown: Accrual, last: Accrual, outlook: bytes) -> AccountRow:
+def _account_row(shown: ReadAccrual, last: ReadAccrual, outlook: bytes) -> AccountValues:
     """`last` is the account's last period, which may be a later one with no readings."""
     newest = parse_minute(shown.latest.start) + shown.latest.minutes if shown.latest else None
     nypa = shown.nypa
@@ -164,7 +175,7 @@ def _account_row(shown: Accrual, last: Accrual, outlook: bytes) -> AccountRow:
     )
 
 
-def _owed_from_minute(shown: Accrual, last: Accrual, newest: int | None) -> int | None:
+def _owed_from_minute(shown: ReadAccrual, last: ReadAccrual, newest: int | None) -> int | None:
     """Since when an interval meter owes readings, or None where it owes none."""
     if last.status == "closed" or last.rate is None:
         return None
@@ -176,15 +187,14 @@ def _owed_from_minute(shown: Accrual, last: Accrual, newest: int | None) -> int 
     return None
 
 
-def _concerns(accrual: Accrual) -> int:
+def _concerns(accrual: ReadAccrual) -> int:
     if accrual.status == "void":
         return 0
     concerns = 0
     if accrual.status == "held" or accrual.rate is None:
         concerns |= CONCERN_BITS["held"]
     if accrual.intervals_unpriced or (
-        accrual.status == "held"
-        and any(wait.startswith(("price", "forward_price")) for wait in accrual.waiting_for)
+        accrual.status == "held" and not _PRICE_WAITS.isdisjoint(accrual.wait_kinds())
     ):
         concerns |= CONCERN_BITS["prices"]
     if accrual.estimated_kwh not in (None, "0.000"):

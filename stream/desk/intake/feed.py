@@ -17,8 +17,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from stream.desk.intake.backlog import Backlog
-from stream.desk.intake.batch import FIRST_TOPICS, TOPICS, checksum, ingest
+from stream.desk.intake.batch import TOPICS, checksum, ingest, recount_held
 from stream.desk.storage import store
+from stream.desk.storage.old_formats import FIRST_TOPICS
 from stream.model.errors import FatalError
 from stream.model.output import Message
 from stream.runtime.client import patches
@@ -43,11 +44,13 @@ async def survey(connection: Connection) -> tuple[str, dict[str, int]]:
     async with admin_client(connection) as admin:
         cluster = (await admin.describe_cluster()).get("cluster_id") or "unnamed"
         # Asking for all topics, since asking by name makes some brokers create them.
-        found = {one["topic"]: len(one["partitions"]) for one in await admin.describe_topics()}
+        found = {
+            topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()
+        }
     return cluster, {name: n for name in TOPICS if (n := found.get(connection.topic(name)))}
 
 
-class Feed:
+class KafkaIntake:
     def __init__(self, connection: Connection, path: Path) -> None:
         self._connection = connection
         self._path = path
@@ -59,6 +62,7 @@ class Feed:
 
     async def run(self) -> None:
         """Never returns. Raises FatalError where the database is not of these topics."""
+        recount_held(self._db)
         while True:
             try:
                 async with asyncio.timeout(ANSWER_TIMEOUT_S):
@@ -125,8 +129,8 @@ class Feed:
         try:
             while True:
                 batch = await self._fetch(consumer, backlog)
-                for partition, some in backlog.take(MESSAGES_A_BATCH).items():
-                    batch["accruals", partition] = some
+                for partition, accruals in backlog.take(MESSAGES_A_BATCH).items():
+                    batch["accruals", partition] = accruals
                 if batch:
                     ingest(self._db, batch)
                 await asyncio.sleep(0)
@@ -163,7 +167,11 @@ class Feed:
         return batch
 
     async def _is_flooded(self, consumer: AIOKafkaConsumer) -> bool:
-        parts = [one for one in consumer.assignment() if self._names[one.topic] == "accruals"]
+        parts = [
+            partition
+            for partition in consumer.assignment()
+            if self._names[partition.topic] == "accruals"
+        ]
         ends = {part: consumer.last_stable_offset(part) or 0 for part in parts}
         positions = {part: await consumer.position(part) for part in parts}
         return _behind(positions, ends) > MESSAGES_A_BATCH
@@ -236,7 +244,7 @@ def main() -> None:
     # A batch makes many short-lived objects and no cycles.
     gc.set_threshold(100_000)
     try:
-        asyncio.run(Feed(connection, path).run())
+        asyncio.run(KafkaIntake(connection, path).run())
     except FatalError as error:
         print(error)
     except sqlite3.DatabaseError as error:

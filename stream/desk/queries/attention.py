@@ -9,19 +9,20 @@ from msgspec import Struct
 from stream.desk.queries.freshness import newest_reading_minute
 from stream.desk.queries.view import (
     PAGE_SIZE,
+    AsPublished,
     Page,
     PageNumber,
     PageSize,
-    Published,
     Query,
     View,
     page_limit,
     time_or_none,
 )
+from stream.desk.storage.old_formats import with_waits
 from stream.desk.storage.store import CONCERN_BITS
 from stream.model.calendar import minute_text
 
-Kind = Literal[
+AttentionKind = Literal[
     "held", "silent", "prices", "estimates", "spikes", "warnings", "meters", "rejects", "notices"
 ]
 
@@ -29,7 +30,7 @@ PERIOD_FIELDS = (
     *("account", "period_start", "period_end", "status", "revision", "zone"),
     *("kwh", "estimated_kwh", "demand_kw", "total"),
     *("intervals_received", "intervals_expected", "intervals_unpriced"),
-    *("waiting_for", "warnings", "empty_until"),
+    *("waiting_for", "warnings", "empty_until", "waits"),
 )
 FIELDS: dict[str, tuple[str, ...]] = dict.fromkeys(CONCERN_BITS, PERIOD_FIELDS) | {
     "silent": ("account", "zone", "newest_reading", "silent_since", "silent_hours"),
@@ -58,7 +59,7 @@ class AttentionCounts(Struct):
 
 
 class KindQuery(Query):
-    kind: Kind
+    kind: AttentionKind
 
 
 class AttentionQuery(KindQuery):
@@ -67,8 +68,8 @@ class AttentionQuery(KindQuery):
 
 
 class AttentionPage(Page):
-    kind: Kind
-    items: list[Published]
+    kind: AttentionKind
+    items: list[AsPublished]
 
 
 def book_minute(view: View) -> int:
@@ -82,7 +83,7 @@ def silent_before_minute(view: View) -> int:
 
 def attention_counts(view: View, _: Query) -> AttentionCounts:
     """How many items of each kind need attention."""
-    return AttentionCounts(**{kind: _count(view, kind) for kind in get_args(Kind)})
+    return AttentionCounts(**{kind: _count(view, kind) for kind in get_args(AttentionKind)})
 
 
 def attention_page(view: View, query: AttentionQuery) -> AttentionPage:
@@ -91,7 +92,7 @@ def attention_page(view: View, query: AttentionQuery) -> AttentionPage:
     return AttentionPage(_count(view, query.kind), query.page, query.page_size, query.kind, items)
 
 
-def _count(view: View, kind: Kind) -> Any:
+def _count(view: View, kind: AttentionKind) -> Any:
     if kind == "silent":
         before = silent_before_minute(view)
         return view.one("SELECT count(*) FROM accounts WHERE owed_from_minute < ?", before)
@@ -100,7 +101,7 @@ def _count(view: View, kind: Kind) -> Any:
     return view.one(f"SELECT count(*) FROM {kind}")
 
 
-def attention_items(view: View, kind: Kind, limit: str = "") -> Iterator[Published]:
+def attention_items(view: View, kind: AttentionKind, limit: str = "") -> Iterator[AsPublished]:
     fields = FIELDS[kind]
     if kind == "silent":
         until = book_minute(view)
@@ -117,10 +118,12 @@ def attention_items(view: View, kind: Kind, limit: str = "") -> Iterator[Publish
     else:
         for (body,) in _bodies(view, kind, limit):
             item = orjson.loads(body)
+            if kind in CONCERN_BITS:
+                item = with_waits(item)
             yield {field: item.get(field) for field in fields}
 
 
-def _bodies(view: View, kind: Kind, limit: str) -> Iterator[tuple[bytes]]:
+def _bodies(view: View, kind: AttentionKind, limit: str) -> Iterator[tuple[bytes]]:
     if kind not in CONCERN_BITS:
         order = "at_s DESC, part DESC, position DESC"
         return view.db.execute(f"SELECT body FROM {kind} ORDER BY {order} {limit}")

@@ -1,8 +1,8 @@
 """The book's totals, kept by taking out what a row added before and putting in what it adds now.
 
 A row keeps what it adds as *packed parts*. Each part is then 64-bit integers: how many sums it
-has, its kind, its month and the sums. Parts that are too large for that are JSON, as all were in
-version 1.
+has, its kind, its month and the sums. Parts that are too large for that are JSON, which is read
+whatever its size.
 """
 
 import sqlite3
@@ -13,7 +13,7 @@ from itertools import pairwise, zip_longest
 import msgspec
 import numpy as np
 
-from stream.desk.storage.sums import BILLED, OUTLOOK, UNBILLED, Part, add_up
+from stream.desk.storage.sums import BILLED, OUTLOOK, UNBILLED, TotalPart, add_up
 from stream.model.calendar import month_text
 from stream.model.columns import Column, largest, lists
 
@@ -30,7 +30,7 @@ _HEAD, _INTEGER, _JSON_START = 3, np.dtype("<i8"), ord("[")
 
 
 def pack(kinds: Column, months: Column, sums: Column, counts: Column) -> list[bytes]:
-    """For each row, so many of these parts. `kinds` are places in KINDS."""
+    """Each row's packed parts, `counts` of them. `kinds` are places in KINDS."""
     if largest(sums) >= _LARGEST_PACKED:
         named = zip(map(month_text, months.tolist()), kinds.tolist(), sums.tolist(), strict=True)
         parts = ((month, KINDS[kind], own) for month, kind, own in named)
@@ -42,29 +42,29 @@ def pack(kinds: Column, months: Column, sums: Column, counts: Column) -> list[by
     ]
 
 
-def added_up(packed: Iterable[bytes | None]) -> list[Part]:
+def added_up(packed: Iterable[bytes | None]) -> list[TotalPart]:
     """Some rows of one table, as parts. A month and kind may come more than once."""
     blobs = list(filter(None, packed))
-    parts: list[Part] = []
-    if integers := [one for one in blobs if one[0] != _JSON_START]:
+    parts: list[TotalPart] = []
+    if integers := [blob for blob in blobs if blob[0] != _JSON_START]:
         table = np.frombuffer(b"".join(integers), _INTEGER).reshape(-1, _HEAD + integers[0][0])
         keys = table[:, 2] * len(KINDS) + table[:, 1]
         for key in np.unique(keys).tolist():
             sums = table[keys == key, _HEAD:].sum(0).tolist()
             parts.append((month_text(key // len(KINDS)), KINDS[key % len(KINDS)], sums))
     if len(integers) < len(blobs):
-        parts += (part for one in blobs if one[0] == _JSON_START for part in decode(one))
+        parts += (part for blob in blobs if blob[0] == _JSON_START for part in decode(blob))
     return parts
 
 
-class Changes:
+class TotalChanges:
     """One batch's changes to the totals."""
 
     def __init__(self) -> None:
         self._added: defaultdict[tuple[str, str], list[Sequence[int]]] = defaultdict(list)
         self._removed: defaultdict[tuple[str, str], list[Sequence[int]]] = defaultdict(list)
 
-    def replace(self, old: Iterable[Part], new: Iterable[Part]) -> None:
+    def replace(self, old: Iterable[TotalPart], new: Iterable[TotalPart]) -> None:
         for name, kind, sums in old:
             self._removed[name, kind].append(sums)
         for name, kind, sums in new:

@@ -10,12 +10,12 @@ from stream.formats.meter_tables.values import READS, value_columns
 from stream.formats.series.grouping import distinct
 from stream.formats.series.owners import NO_ACCOUNT
 from stream.formats.series.readings import times
-from stream.formats.tables.header import Header
+from stream.formats.tables.header import TableHeader
 from stream.formats.tables.periods import END, LAST_DAY, START, read_end
 from stream.formats.tables.stated import stated_in
-from stream.formats.tables.table import Table
+from stream.formats.tables.table import FileTable
 from stream.formats.text.cells import JsonNumber, json_number, words
-from stream.formats.text.shapes import Shape, seconds_of_day
+from stream.formats.text.shapes import CellShape, seconds_of_day
 from stream.formats.text.vocabulary import ENERGY, NET, POWER, UNITS, unit_in
 
 _ONE_DAY = timedelta(days=1)
@@ -24,18 +24,20 @@ _DAYS = r"(number|no|num)?(of)?(bill(ing|ed)|service)?days(billed|in(bill|billin
 _READ_DATE = r"(meter)?read(ing)?date"
 
 
-def is_usage_table(header: Header) -> bool:
+def is_usage_table(header: TableHeader) -> bool:
     """Intervals have a start and an end too, but theirs have times of day."""
     edges = [header.columns[index] for index in _edges(header)]
-    cells = (cell for one in edges if not one.is_titled(_DAYS) for cell in one.distinct[:3])
+    cells = (
+        cell for column in edges if not column.is_titled(_DAYS) for cell in column.distinct[:3]
+    )
     return (
         len(edges) == 2
         and bool(value_columns(header))
         and not header.has(r"(start|end)?time|hour.*")
         and not any(
-            one.shape in (Shape.CLOCK, Shape.MOMENT) and one not in edges
-            for one in header.columns
-            if "time" in one.words
+            column.shape in (CellShape.CLOCK, CellShape.MOMENT) and column not in edges
+            for column in header.columns
+            if "time" in column.words
         )
         and not any(
             seconds_of_day(cell) or re.fullmatch(r"\d{9,}|\d\d?(:.*)?", cell) for cell in cells
@@ -43,13 +45,13 @@ def is_usage_table(header: Header) -> bool:
     )
 
 
-def _edges(header: Header) -> list[int]:
+def _edges(header: TableHeader) -> list[int]:
     """A start and an end, or a count of days and the date on which the meter was read."""
     starts, ends = header.matching(START), header.matching(f"{END}|{LAST_DAY}")
     return (starts or header.matching(_DAYS)) + (ends or header.matching(_READ_DATE) * (not starts))
 
 
-def read_usage(table: Table) -> Events:
+def read_usage(table: FileTable) -> Events:
     header, findings, stated = table.header, table.findings, stated_in(table.header.above)
     start, end = _edges(header)
     whole, by_period, demand = _columns(header)
@@ -57,7 +59,7 @@ def read_usage(table: Table) -> Events:
     taken = {*ids.columns, *value_columns(header), header.columns[start], header.columns[end]}
     title = header.titles[[*by_period.values(), *whole][0]]
     labels = Labels(
-        table, header, stated, title, [one for one in header.columns if one not in taken]
+        table, header, stated, title, [column for column in header.columns if column not in taken]
     )
     roles = {
         "start": [start],
@@ -110,11 +112,11 @@ def read_usage(table: Table) -> Events:
     labels.note_what_varies()
 
 
-def _columns(header: Header) -> tuple[list[int], dict[str, int], list[int]]:
-    """Those of the whole kWh, of each time-of-use period's, and of the demand."""
+def _columns(header: TableHeader) -> tuple[list[int], dict[str, int], list[int]]:
+    """The columns of the whole kWh, of each time-of-use period's, and of the demand."""
     whole, by_period, demand = [], {}, []
     columns = value_columns(header)
-    for column in [one for one in columns if not one.words & READS] or columns:
+    for column in [column for column in columns if not column.words & READS] or columns:
         index, title = column.index, column.title
         unit = unit_in(title)
         name = "_".join(word for word in words(title) if word not in UNITS and word not in _WHOLE)
@@ -137,7 +139,7 @@ def _columns(header: Header) -> tuple[list[int], dict[str, int], list[int]]:
     return whole, by_period if len(by_period) > 1 else {}, demand
 
 
-def _kwh(table: Table, meaning: Meaning, cell: str) -> JsonNumber | None:
+def _kwh(table: FileTable, meaning: Meaning, cell: str) -> JsonNumber | None:
     if meaning.kind != ENERGY:
         raise RowError("a period's usage must be energy used, not kW or a register's read")
     value = table.numbers.decimal(cell, meaning.unit)

@@ -11,14 +11,14 @@ from typing import NamedTuple
 from stream.formats.findings import Events, Fields, FileError, Findings, RowError, quoted
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.series.clock import Clock
+from stream.formats.series.clock import FileClock
 from stream.formats.series.spool import Point, Spool
 from stream.formats.sources import Source
-from stream.formats.standards.espi_links import Entry, Feed, meter_ids
+from stream.formats.standards.espi_links import AtomEntry, AtomFeed, meter_ids
 from stream.formats.standards.reading_types import PROJECTED, WATT_HOURS, WATTS, ReadingType
 from stream.formats.standards.shares import added_up
 from stream.formats.standards.typed_readings import TypedReadings
-from stream.formats.text.cells import Numbers, identifier
+from stream.formats.text.cells import NumberParser, identifier
 from stream.formats.text.stamps import END_S, FIRST_S
 from stream.formats.text.vocabulary import ENERGY, GAS, UNITS, WATER, sense
 from stream.formats.text.xml_records import records
@@ -71,7 +71,7 @@ _POINTS_A_CHUNK = 10_000
 class _Series(NamedTuple):
     """Readings that are described alike."""
 
-    entry: Entry
+    entry: AtomEntry
     own_fields: tuple[str, ...]
     share: tuple[str | None, ...]
     power_of_ten: str | None
@@ -90,38 +90,38 @@ def read_green_button(
         for series in scan.series:
             alike[series.entry.collection, series.own_fields].append(series)
         for (collection, own_fields), group in alike.items():
-            reading = feed.follow("MeterReading", [collection]) or Entry()
+            reading = feed.follow("MeterReading", [collection]) or AtomEntry()
             point = feed.follow("UsagePoint", [reading.collection, *reading.related])
             own = dict(zip(_OWN_FIELDS, own_fields, strict=True))
             if unbilled := _other_service(point, own):
-                chunks = (chunk for one in group for chunk in spool.chunks(scan.series[one]))
+                chunks = (chunk for series in group for chunk in spool.chunks(scan.series[series]))
                 findings.skip(unbilled, sum(map(len, chunks)))
                 continue
             described = feed.follow("ReadingType", [*reading.related, reading.own])
             if described is None and feed.entries["ReadingType"]:
                 raise FileError(f"no link leads from {quoted(collection)} to a ReadingType")
             kind = _reading_type(described) if described else _own_type(own, options)
-            if any(one.power_of_ten not in (None, str(kind.power_of_ten)) for one in group):
+            if any(series.power_of_ten not in (None, str(kind.power_of_ten)) for series in group):
                 findings.note(f"used the ReadingType's {_POWER}, and not the readings' own")
             default = described.fields.get("defaultQuality", "") if described else ""
             length_s = kind.length_s or 60 * (options.minutes or 0)
             by_share: defaultdict[object, list[Iterator[list[Point]]]] = defaultdict(list)
-            for one in group:
-                by_share[one.share].append(scan.settled(scan.series[one], length_s, default))
-            meter = ids[point.own] if point else meter_ids([Entry(collection)])[collection]
+            for series in group:
+                by_share[series.share].append(scan.settled(scan.series[series], length_s, default))
+            meter = ids[point.own] if point else meter_ids([AtomEntry(collection)])[collection]
             readings.add(meter or _own_id(own), kind, _joined(list(by_share.values())))
-        yield from readings.events(Clock(ending=True))
+        yield from readings.events(FileClock(ending=True))
 
 
 class _Scan:
     """Spools the readings, and gathers all else."""
 
     def __init__(self, spool: Spool, findings: Findings) -> None:
-        self.feed, self._spool, self._findings = Feed(), spool, findings
+        self.feed, self._spool, self._findings = AtomFeed(), spool, findings
         self.series: dict[_Series, int] = {}
-        self._numbers = Numbers(ReadOptions(decimal_comma=False))
-        self._entry = Entry()
-        self._first_entries: dict[str, Entry] = {}
+        self._numbers = NumberParser(ReadOptions(decimal_comma=False))
+        self._entry = AtomEntry()
+        self._first_entries: dict[str, AtomEntry] = {}
         self._block: dict[str, str] = {}
         self._own_fields, self._place = ("",) * len(_OWN_FIELDS), 0
         self._block_ends: dict[int, tuple[int, int]] = {}
@@ -141,7 +141,7 @@ class _Scan:
                 self._entry.link(fields["@rel"], fields["@href"])
             elif name == "interval":
                 self._block = fields
-                self._own_fields = tuple(fields.get(one, "") for one in _OWN_FIELDS)
+                self._own_fields = tuple(fields.get(name, "") for name in _OWN_FIELDS)
             elif name == "IntervalBlock":
                 if fields.get(_DELETION) == "3":
                     raise FileError(f"line {line}: a block asks to be deleted; use `withdraw`")
@@ -189,7 +189,7 @@ class _Scan:
     def _end_entry(self) -> None:
         if self._entry.kind:
             self.feed.add(self._entry)
-        self._entry = Entry()
+        self._entry = AtomEntry()
 
     def _take(self, line: int, fields: dict[str, str]) -> None:
         try:
@@ -224,7 +224,7 @@ def _quality(codes: str) -> int | str:
     meanings = [_QUALITIES.get(code) for code in codes.lower().split()]
     if None in meanings:
         raise RowError(f"quality {quoted(codes)} does not say whether the value was metered")
-    skipped = [one for one in meanings if isinstance(one, str)]
+    skipped = [meaning for meaning in meanings if isinstance(meaning, str)]
     return skipped[0] if skipped else int(_ESTIMATE in meanings)
 
 
@@ -242,7 +242,7 @@ def _joined(shares: list[list[Iterator[list[Point]]]]) -> Iterable[list[Point]]:
     return iter(lambda: list(islice(points, _POINTS_A_CHUNK)), [])
 
 
-def _other_service(point: Entry | None, own: dict[str, str]) -> str | None:
+def _other_service(point: AtomEntry | None, own: dict[str, str]) -> str | None:
     service = point.fields.get("ServiceCategory/kind", "0") if point else "0"
     if service in ("0", "") and own["serviceType"].lower()[:5] in ("", "elect"):
         return None
@@ -250,7 +250,7 @@ def _other_service(point: Entry | None, own: dict[str, str]) -> str | None:
     return named or "readings that are not of electricity"
 
 
-def _reading_type(entry: Entry) -> ReadingType:
+def _reading_type(entry: AtomEntry) -> ReadingType:
     given = {name: text for name, text in entry.fields.items() if name in _TYPE_FIELDS and text}
     if "uom" not in given:
         raise FileError(f"line {entry.line}: the ReadingType has no uom, so no unit is known")

@@ -9,9 +9,9 @@ from typing import TypeVar
 from stream.formats.findings import Events, Fields, FileError, Findings, RowError
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
-from stream.formats.series.clock import Clock, snapped_length_s
+from stream.formats.series.clock import FileClock, snapped_length_s
 from stream.formats.series.grouping import distinct
-from stream.formats.series.owners import NO_ACCOUNT, Channel, Owner
+from stream.formats.series.owners import NO_ACCOUNT, Channel, SeriesOwner
 from stream.formats.series.readings import Readings, check_not_negative, times, undrifted
 from stream.formats.series.spool import Point, Spool
 from stream.formats.standards.reading_types import WATT_HOURS, WATTS, ReadingType
@@ -63,7 +63,7 @@ class TypedReadings:
                 except RowError as error:
                     self._findings.reject(point[1], str(error))
 
-    def events(self, clock: Clock) -> Events:
+    def events(self, clock: FileClock) -> Events:
         self._add_up_parts()
         yield from self._readings.events(clock)
         self._readings.check_trends()
@@ -92,7 +92,7 @@ class TypedReadings:
         ):
             check_not_negative(value)
         if kind.is_register:
-            channel = Channel(Owner(None, meter), REGISTER, format(factor, "f"))
+            channel = Channel(SeriesOwner(None, meter), REGISTER, format(factor, "f"))
             point = (end_s, line, exact_s or 0, value, rank, local)
             self._readings.spool.add(self._readings.series(channel), point)
             return
@@ -125,7 +125,7 @@ class TypedReadings:
         if not is_period:
             if whole not in self._intervals:
                 kind = POWER if unit == WATTS else ENERGY
-                channel = Channel(Owner(None, meter), kind, "1", is_net)
+                channel = Channel(SeriesOwner(None, meter), kind, "1", is_net)
                 self._intervals[whole] = self._readings.series(channel)
             self._readings.spool.add(self._intervals[whole], point)
         elif is_net or (point[3] or "").startswith("-"):
@@ -136,7 +136,7 @@ class TypedReadings:
     def _add_up_parts(self) -> None:
         for whole, parts in self._parts.items():
             chunks: list[Iterable[list[Point]]] = [
-                list(self._aside.chunks(one)) for one in parts.values()
+                list(self._aside.chunks(number)) for number in parts.values()
             ]
             if whole in self._wholes or (whole[0], WATT_HOURS, False, whole[3]) in self._wholes:
                 count = sum(len(chunk) for part in chunks for chunk in part)
@@ -144,7 +144,7 @@ class TypedReadings:
                     "parts by time of use, tier or phase, beside their total", count
                 )
                 continue
-            check_whole([dict(one) for one in parts])
+            check_whole([dict(part) for part in parts])
             names = [name for name, _ in next(iter(parts))]
             self._findings.note(f"added up a meter's {len(parts)} parts by {' and '.join(names)}")
             for point in added_up(chunks, needs_all=names == ["phase"]):

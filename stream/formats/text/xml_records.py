@@ -16,7 +16,7 @@ MAX_TEXT_PIECES = 100
 _CHUNK_CHARACTERS = 1 << 16
 
 # An element's name and line, and the texts found at each wanted path below it.
-Record = tuple[str, int, dict[str, str]]
+XmlRecord = tuple[str, int, dict[str, str]]
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([A-Za-z0-9._-]+)""")
 
@@ -31,11 +31,15 @@ class _Place:
         self.record, self.path = record, path
         self.is_record = bool(record) and not path
         self.wanted = path in paths
-        self.attributes = [one for one in paths if "@" in one and one.startswith(f"{path}@")]
+        self.attributes = [
+            wanted_path
+            for wanted_path in paths
+            if "@" in wanted_path and wanted_path.startswith(f"{path}@")
+        ]
         self.children: dict[str, _Place] = {}
 
 
-def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[Record]:
+def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[XmlRecord]:
     """Each element named in `wanted`, as it ends.
 
     Paths such as `timePeriod/start` or `ReadingType@ref` are relative to it. Texts that repeat
@@ -45,13 +49,13 @@ def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[Re
     parser.buffer_text = True
     nowhere = _Place("", "", {})
     places, pieces = [nowhere], list[str]()
-    opened: list[Record] = []
-    ended: list[Record] = []
+    opened: list[XmlRecord] = []
+    ended: list[XmlRecord] = []
 
     def child(parent: _Place, tag: str) -> _Place:
         name = tag.rpartition(":")[2]
         path = f"{parent.path}/{name}".lstrip("/")
-        if any(one.startswith(path) for one in wanted.get(parent.record, ())):
+        if any(wanted_path.startswith(path) for wanted_path in wanted.get(parent.record, ())):
             place = _Place(parent.record, path, wanted)
         else:
             place = _Place(name, "", wanted) if name in wanted else nowhere
