@@ -1,6 +1,6 @@
-"""Compare the working tree with the release: `python -m tests.release --seeds 200`.
+"""Compare the working tree with the releases: `python -m tests.release --seeds 200`.
 
-The release's results are cached under ~/.cache/wattledger.
+The releases' results are cached under ~/.cache/wattledger.
 """
 
 import argparse
@@ -11,32 +11,35 @@ import sys
 import tempfile
 import time
 import traceback
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from tests.release import checks, released
-from tests.release.scenario import scenario
-
-CHECKS = {"same": checks.same_input, "upgrade": checks.upgrade}
+from tests.release import checks, player, released
+from tests.release.checks import CHECKS
 
 
-def check_seed(folder, options, seed):
-    theirs, runs, crashes = released.results(folder, seed), [], []
+def check_seed(release, folder, options, seed):
+    """The differences, and how many accounts each correction set aside."""
+    theirs, runs, crashes = released.results(release, folder, seed), [], []
+    trial = checks.Trial(release, seed, theirs, corrections=not options.no_corrections)
     for name in [options.only] if options.only else CHECKS:
         try:
-            for run in CHECKS[name](seed, theirs):
+            for run in CHECKS[name](trial):
                 runs.append(run)
         except Exception:
             crashes.append(f"seed {seed}, {name}: {traceback.format_exc()}")
     if options.out:
-        save(options.out / f"seed-{seed}", seed, runs)
-    return checks.failures(seed, runs, options.most) + crashes
+        save(options.out / release.commit / f"seed-{seed}", release.scenario(seed), runs)
+    counts = {name: len(accounts) for name, accounts in trial.set_aside.items()}
+    total = len(player.accounts(release.scenario(seed)))
+    return checks.failures(seed, runs, options.most) + crashes, counts, total
 
 
-def save(folder, seed, runs):
+def save(folder, scenario, runs):
     folder.mkdir(parents=True, exist_ok=True)
-    settings = dict(scenario(seed))
+    settings = dict(scenario)
     lines = []
     for number, (kind, detail) in enumerate(settings.pop("steps")):
         details = [": ".join(one) for one in detail] if kind == "send" else [detail or ""]
@@ -49,8 +52,32 @@ def save(folder, seed, runs):
             (folder / f"{stem}.{side}.json").write_text(text, encoding="utf-8")
 
 
+def check_release(release, options):
+    """Print how it went, and return the seeds that differ."""
+    began, failed, set_aside, accounts = time.monotonic(), [], Counter(), 0
+    seeds = range(options.first, options.first + options.seeds)
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(options.jobs) as pool:
+        check = partial(check_seed, release, released.export(folder, release), options)
+        each = map if 1 in (options.jobs, options.seeds) else pool.map
+        for seed, (lines, counts, total) in zip(seeds, each(check, seeds), strict=True):
+            set_aside.update(counts)
+            accounts += total
+            if lines:
+                failed.append(seed)
+                print(*(f"{release.commit}, {line}" for line in lines), sep="\n", flush=True)
+    agreed, took_s = len(seeds) - len(failed), time.monotonic() - began
+    print(f"{release.commit}: {agreed} of {len(seeds)} seeds agree, in {took_s:.0f} s")
+    for name, count in set_aside.items() if not options.no_corrections else ():
+        print(f"  {name}: {count} of {accounts} accounts set aside, wholly or in part")
+    if failed:
+        print("  these differ:", *failed)
+    return failed
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.release", description=__doc__)
+    parser.add_argument("--release", choices=released.RELEASES, help="default: each in turn")
+    parser.add_argument("--no-corrections", action="store_true", help="show the raw differences")
     parser.add_argument("--seeds", type=int, default=200, help="how many")
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--only", choices=CHECKS)
@@ -58,24 +85,12 @@ def main():
     parser.add_argument("--most", type=int, default=3, help="differences shown for each run")
     parser.add_argument("--out", type=Path, help="save each seed's steps and both outcomes here")
     options = parser.parse_args()
-
-    began, failed = time.monotonic(), []
-    seeds = range(options.first, options.first + options.seeds)
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(options.jobs) as pool:
-        try:
-            check = partial(check_seed, released.export(folder), options)
-        except released.NoHistoryError as error:
-            parser.error(str(error))
-        each = map if 1 in (options.jobs, options.seeds) else pool.map
-        for seed, lines in zip(seeds, each(check, seeds), strict=True):
-            if lines:
-                failed.append(seed)
-                print(*lines, sep="\n", flush=True)
-    took_s = time.monotonic() - began
-    print(f"{len(seeds) - len(failed)} of {len(seeds)} seeds agree, in {took_s:.0f} s")
-    if failed:
-        print("these differ:", *failed)
-    return 1 if failed else 0
+    commits = [options.release] if options.release else released.RELEASES
+    try:
+        failed = [check_release(released.RELEASES[commit], options) for commit in commits]
+    except released.NoHistoryError as error:
+        parser.error(str(error))
+    return 1 if any(failed) else 0
 
 
 if __name__ == "__main__":

@@ -1,35 +1,52 @@
 """What must hold for a seed. Each check yields `(name, the right outcome, ours)`."""
 
+from collections import defaultdict
+
 from tests.release import player
 from tests.release.compare import differences
-from tests.release.corrected import HISTORY, Corrected
-from tests.release.scenario import scenario
-
-SEEDS = range(12)
-"""Those that pytest runs."""
+from tests.release.corrected import HISTORY
 
 
-def same_input(seed, released):
-    comparable = _corrected(seed).comparable
-    for name, run in player.RUNS.items():
-        yield name, comparable(released["runs"][name]), comparable(run(scenario(seed)))
+class Trial:
+    """One seed against one release. `released` is what the release made of it."""
+
+    def __init__(self, release, seed, released, *, corrections=True):
+        self._release, self._released, self._corrections = release, released, corrections
+        self._story = release.scenario(seed)
+        self.set_aside = defaultdict(set)
+        """By correction, the accounts of which it has set anything aside."""
+
+    def same_input(self):
+        for name, how in player.RUNS.items():
+            theirs, ours = self._released["runs"][name], player.played(self._story, how)
+            yield name, *self._corrected(how, theirs).comparable(theirs, ours)
+
+    def upgrade(self):
+        story, unbroken = self._story, self._released["unbroken"]
+        corrected = self._corrected({"window": player.upgrades_with_window(story)}, unbroken)
+        mended = corrected.mended_by_review
+        right = mended and _reviewed(story, player.followed_as_upgraded(story), mended)
+        for cut in self._released["cuts"]:
+            name = f"upgrade before step {cut['steps']}{' with work pending' * cut['busy']}"
+            for act, outcome in player.probed(story, cut).items():
+                spared = corrected.may_issue(act, cut)
+                yield f"{name}, {act}", _less(cut["probes"][act], spared), _less(outcome, spared)
+            run = player.carried_on(story, cut)
+            # `Books` opens with no partial days pending.
+            topics = [one for one in unbroken if not (cut["busy"] and one == "partial_days")]
+            theirs = {topic: unbroken[topic] for topic in topics}
+            yield f"{name}, carrying on", *corrected.comparable(theirs, run.outcome, upgraded=True)
+            if mended:
+                yield f"{name}, corrected bills", right, _reviewed(story, run, mended)
+
+    def _corrected(self, how, theirs):
+        corrected = self._release.corrected(self._story, how, theirs, enabled=self._corrections)
+        for name, accounts in corrected.set_aside.items():
+            self.set_aside[name] |= accounts
+        return corrected
 
 
-def upgrade(seed, released):
-    story, corrected = scenario(seed), _corrected(seed)
-    unbroken = corrected.comparable(released["unbroken"], upgraded=True)
-    right = _reviewed(story, player.followed_as_upgraded(story), corrected.accounts)
-    for cut in released["cuts"]:
-        name = f"upgrade before step {cut['steps']}"
-        for act, outcome in player.probed(story, cut).items():
-            # A review is what corrects a bill.
-            spared = corrected.accounts if act == "a review" else ()
-            charges = outcome["charges"].items()
-            issued = {key: chain for key, chain in charges if chain[0][1]["account"] not in spared}
-            yield f"{name}, {act}", cut["probes"][act], {"charges": issued}
-        run = player.carried_on(story, cut)
-        yield f"{name}, carrying on", unbroken, corrected.comparable(run.outcome, upgraded=True)
-        yield f"{name}, corrected bills", right, _reviewed(story, run, corrected.accounts)
+CHECKS = {"same": Trial.same_input, "upgrade": Trial.upgrade}
 
 
 def failures(seed, runs, most=5):
@@ -43,8 +60,9 @@ def failures(seed, runs, most=5):
     return lines
 
 
-def _corrected(seed):
-    return Corrected(player.messages(scenario(seed)["steps"]))
+def _less(outcome, accounts):
+    chains = outcome["charges"].items()
+    return {"charges": {key: one for key, one in chains if one[0][1]["account"] not in accounts}}
 
 
 def _reviewed(story, run, accounts):
@@ -54,7 +72,7 @@ def _reviewed(story, run, accounts):
     return {
         "accruals": {
             key: [[None, {field: one[field] for field in one if field not in HISTORY}]]
-            for key, [(step, one)] in outcome["accruals"].items()
-            if one["account"] in accounts and step == last_step and one["status"] != "void"
+            for key, [*_, (step, one)] in outcome["accruals"].items()
+            if one and one["account"] in accounts and step == last_step and one["status"] != "void"
         }
     }

@@ -1,4 +1,4 @@
-"""Sets aside what has been corrected since the release, so that all else can be compared with it.
+"""Sets aside what has been corrected since format 1, so that all else can be compared with it.
 
 Which accounts are concerned follows from the input alone, never from what differs.
 """
@@ -8,15 +8,16 @@ from collections import defaultdict
 from itertools import pairwise
 
 from tests.release.compare import as_format_1
+from tests.release.player import messages
 
 HISTORY = ("id", "revision", "supersedes", "reason", "adjustment")
 _NOW_LAID_OTHERWISE = ("meters", "nypa", "start", "read_dates")
 
 
 class Corrected:
-    def __init__(self, messages):
-        sets = defaultdict(list)
-        for _, text in messages:
+    def __init__(self, scenario, _how, _released, *, enabled=True):
+        sets, self._enabled = defaultdict(list), enabled
+        for _, text in messages(scenario["steps"]) if enabled else ():
             if '"type": "account"' in text:
                 sets[(terms := json.loads(text))["account"]].append(terms)
         self.recounted = {name for name, own in sets.items() if _is_recounted(own)}
@@ -26,12 +27,24 @@ class Corrected:
         self._zones = {one.get("zone") for name in self.recounted for one in sets[name]}
 
     @property
-    def accounts(self):
+    def set_aside(self):
+        return {"recounted": self.recounted, "remeasured": self.remeasured}
+
+    @property
+    def mended_by_review(self):
         return self.recounted | self.remeasured
 
-    def comparable(self, outcome, *, upgraded=False):
+    def may_issue(self, act, _cut):
+        return self.mended_by_review if act == "a review" else set()
+
+    def comparable(self, theirs, ours, *, upgraded=False):
+        if not self._enabled:
+            return theirs, ours
+        return self._comparable(theirs, upgraded), self._comparable(ours, upgraded)
+
+    def _comparable(self, outcome, upgraded):
         """After an upgrade, a review corrects the capacity lines too, by a revision."""
-        set_aside = self.accounts if upgraded else self.recounted
+        set_aside = self.mended_by_review if upgraded else self.recounted
         found = {topic: {} for topic in outcome}
         for topic, chains in outcome.items():
             for key, chain in chains.items():

@@ -1,7 +1,7 @@
-"""The release's command, with a switch that stops it reading `inbox`: `deaf_worker.py FILE ...`.
+"""A release's command, with a switch that stops it reading `inbox`: `deaf_worker.py FILE ...`.
 
 Once FILE exists it fetches no more of that topic, and deletes FILE to say so. All that it writes is
-as released. The private names are the release's, which never change.
+as released. The private names are the releases', which never change.
 """
 
 import runpy

@@ -16,10 +16,10 @@ YEARS = [str(year + 1) for year in PEAKS]
 
 
 class Plot:
-    def __init__(self, seed):
+    def __init__(self, seed, first=None):
         self.seed, self.rng = seed, random.Random(f"release {seed}")
         rng = self.rng
-        self.first = date.fromisoformat(FIRST_DAYS[seed % len(FIRST_DAYS)])
+        self.first = first or date.fromisoformat(FIRST_DAYS[seed % len(FIRST_DAYS)])
         self.turn = self.first + TURNS[seed % len(TURNS)] * DAY
         self.last = self.first + (DAYS + 4) * DAY
         self.peak = instant(PEAKS[(self.turn - 120 * DAY).year - 1])

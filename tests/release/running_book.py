@@ -12,6 +12,7 @@ from aiokafka.partitioner import murmur2
 
 from tests.ledger import events as e
 from tests.reference.basics import DAY, HOUR, MINUTE, instant, local
+from tests.release.format_2_stories import BLOCK, LEAF_COPIES, on_rate
 
 PARTITIONS = 3
 
@@ -27,7 +28,8 @@ def placed(stem, home, lands=None):
 
 
 class RunningBook:
-    def __init__(self):
+    def __init__(self, *, users_rates):
+        self._users_rates = users_rates
         self._rng = random.Random(1)
         today = local(datetime.now(UTC)).date()
         self.days = start, read, end = today - 5 * DAY, today - 3 * DAY, today
@@ -46,10 +48,10 @@ class RunningBook:
             return events + list(self._reads(dial, first, last))
 
         self.terms_and_market = [
-            self._terms(direct),
+            self._terms(direct, **self._on("block")),
             self._terms(strayed, rate="profile", service_class="SC1"),
-            self._terms(placed("metered", 0, 2), [near, far]),
-            self._terms(placed("dialled", 2), [dial], rate="retail"),
+            self._terms(placed("metered", 0, 2), [near, far], **self._on("leaf-194.5")),
+            self._terms(placed("dialled", 2), [dial], **{"rate": "retail"} | self._on("block")),
             mended,
             *self._market(morning),
         ]
@@ -63,6 +65,9 @@ class RunningBook:
             mended | {"meters": [{"meter": parked, "multiplier": 7}], "version": 1},
         ]
         self.rest = feeds(stop, end)
+
+    def _on(self, rate):
+        return on_rate(rate) if self._users_rates else {}
 
     def _terms(self, name, meters=(), **fields):
         start, read, end = self.days
@@ -80,6 +85,10 @@ class RunningBook:
         for month in {start.month, end.month, 8}:
             yield from e.profiles(month)
         yield from (e.system_peak(f"{end.year - back}-08-11T16:00") for back in (1, 2))
+        if self._users_rates:
+            yield from (BLOCK, *LEAF_COPIES)
+            days = {"start": str(start), "end": str(end)}
+            yield {"type": "series", "name": "tag_price", "value": 8.24} | days
 
     def _prices(self, start, end):
         for market in ("day_ahead", "forward"):

@@ -24,13 +24,21 @@ CORRECTIONS = {
 def scenario(seed):
     """Plain JSON, so that the release can be handed it. Callers must not change it."""
     plot = Plot(seed)
-    rng = plot.rng
+    return laid_out(plot, [*base(plot, portfolio(seed)), *told_stories(plot)])
+
+
+def told_stories(plot):
+    seed = plot.seed
     told = [stories.clean_feeds, stories.bad_input, lacking.held_accounts]
     # Two seeds in a row tell every story between them.
     order = list(stories.STORIES)
     Plot(seed // 2).rng.shuffle(order)
     told += order[seed % 2 :: 2]
-    arrivals = [*_base(plot), *(arrival for story in told for arrival in story(plot))]
+    return [arrival for story in told for arrival in story(plot)]
+
+
+def laid_out(plot, arrivals):
+    rng, seed = plot.rng, plot.seed
     steps, clock = _steps(plot, sorted(arrivals, key=lambda arrival: arrival[0]))
     cuts = [_cut(rng, steps, clock, *times) for times in _times_to_cut(plot)]
     accounts = {event["account"] for _, event in arrivals if "rate" in event}
@@ -45,8 +53,9 @@ def scenario(seed):
     }
 
 
-def _base(plot):
-    rng, events = plot.rng, portfolio(plot.seed)
+def base(plot, events):
+    """A portfolio's events as arrivals, and corrections to its market."""
+    rng = plot.rng
     for event in events:
         if event["type"] == "reading":
             count = len(event["kwh"]) if isinstance(event["kwh"], list) else 1

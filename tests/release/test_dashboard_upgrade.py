@@ -1,4 +1,4 @@
-"""The working tree's dashboard carries on with the release's database, and its workers' topics."""
+"""The working tree's dashboard carries on with a release's database, and its workers' topics."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -10,18 +10,18 @@ from tests.support import Worker, produce, wait_until
 from tests.support.admin import Admin
 
 
-def test_its_database_is_upgraded_in_place(release, kafka, prefix, tmp_path):
+def test_its_database_is_upgraded_in_place(release, code, kafka, prefix, tmp_path):
     usage = {"type": "usage", "account": "R", "start": "2025-05-30", "end": "2025-07-01", "kwh": 9}
-    released = {"env": {"PYTHONPATH": str(release)}, "launcher": (*PYTHON, "-m", "stream")}
+    released = {"env": {"PYTHONPATH": str(code)}, "launcher": (*PYTHON, "-m", "stream")}
     (folder := tmp_path / "desk").mkdir()
-    with released_worker(release, kafka, prefix, tmp_path):
+    with released_worker(code, kafka, prefix, tmp_path):
         produce(kafka, f"{prefix}.accounts", [tiny.account("R")])
         produce(kafka, f"{prefix}.readings", [usage])
         with Dashboard(kafka, prefix, folder, **released) as old:
             wait_until(lambda: old.get("/api/desk")["billed"]["periods"])
             wait_until(lambda: old.get("/api/accounts?status=closed")["count"])
             before = old.get("/api/desk")
-    assert "notices" not in Admin(kafka, prefix).topics()
+    assert ("notices" in Admin(kafka, prefix).topics()) == (release.format > 1)
     (database := folder / f"data/desk-{prefix}/desk.sqlite").with_name("link").hardlink_to(database)
 
     with Dashboard(kafka, prefix, folder) as ours:
@@ -34,9 +34,9 @@ def test_its_database_is_upgraded_in_place(release, kafka, prefix, tmp_path):
 
 
 def test_totals_that_it_stored_are_taken_out_when_an_open_period_moves(
-    release, kafka, prefix, tmp_path
+    code, kafka, prefix, tmp_path
 ):
-    released = {"env": {"PYTHONPATH": str(release)}, "launcher": (*PYTHON, "-m", "stream")}
+    released = {"env": {"PYTHONPATH": str(code)}, "launcher": (*PYTHON, "-m", "stream")}
     first = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(hours=1)
     terms = {"start": str(first.date() - timedelta(3)), "end": None}
     terms["read_dates"] = [terms["start"], str(first.date() + timedelta(25))]
@@ -51,7 +51,7 @@ def test_totals_that_it_stored_are_taken_out_when_an_open_period_moves(
         desk = wait_until(current, lambda: dashboard.get("/api/desk"))
         return [desk[field] for field in ("projection", "unbilled", "accounts")]
 
-    with released_worker(release, kafka, prefix, tmp_path):
+    with released_worker(code, kafka, prefix, tmp_path):
         produce(kafka, f"{prefix}.accounts", [tiny.account("R", **terms)])
         produce(kafka, f"{prefix}.readings", [reading | {"kwh": 5}])
         with Dashboard(kafka, prefix, folder, **released) as old:

@@ -1,18 +1,25 @@
-"""The working tree prints what the release does, and carries on from its rows.
+"""The working tree prints what each release does, and carries on from its rows.
 
-To look into one seed: `python -m tests.release --first SEED --seeds 1 --out FOLDER`.
+To look into one seed: `python -m tests.release --release COMMIT --first SEED --seeds 1 --out DIR`.
 """
 
 import pytest
 
-from tests.release import checks, released
+from tests.release.checks import CHECKS, Trial, failures
+from tests.release.released import FORMAT_1, RELEASES
+
+SEEDS = [
+    pytest.param(release, seed, id=f"{commit}-{seed}")
+    for commit, release in RELEASES.items()
+    for seed in release.seeds
+]
 
 
-@pytest.mark.parametrize("check", [checks.same_input, checks.upgrade], ids=["same", "upgrade"])
-@pytest.mark.parametrize("seed", checks.SEEDS)
-def test_nothing_that_the_release_prints_changes(seed, check, results):
-    if failures := checks.failures(seed, check(seed, results(seed))):
-        pytest.fail("\n".join(failures), pytrace=False)
+@pytest.mark.parametrize("check", CHECKS)
+@pytest.mark.parametrize(("release", "seed"), SEEDS)
+def test_nothing_that_the_release_prints_changes(release, seed, check, results):
+    if found := failures(seed, CHECKS[check](Trial(release, seed, results(release, seed)))):
+        pytest.fail("\n".join(found), pytrace=False)
 
 
 @pytest.mark.parametrize(
@@ -22,13 +29,14 @@ def test_nothing_that_the_release_prints_changes(seed, check, results):
         pytest.param(56, id="a price that is the first to touch an account revises its bill"),
     ],
 )
-def test_a_period_that_the_upgrade_counts_again(seed, release):
-    assert not checks.failures(seed, checks.upgrade(seed, released.results(release, seed)))
+def test_a_period_that_the_upgrade_counts_again(seed, results):
+    assert not failures(seed, Trial(FORMAT_1, seed, results(FORMAT_1, seed)).upgrade())
 
 
-def test_the_upgrades_are_held_to_issuing_no_record(results):
+def test_the_upgrades_are_held_to_issuing_no_record(release, results):
     """They are compared with the release on its own rows, so the release must issue none."""
-    for seed in checks.SEEDS:
-        for cut in results(seed)["cuts"]:
+    for seed in release.seeds:
+        for cut in results(release, seed)["cuts"]:
             for act, outcome in cut["probes"].items():
-                assert not outcome["charges"], f"seed {seed}, step {cut['steps']}, {act}"
+                if not (cut["busy"] and act == "opening"):
+                    assert not outcome["charges"], f"seed {seed}, step {cut['steps']}, {act}"

@@ -1,9 +1,10 @@
-"""A worker of the working tree takes over from one of the release, in mid-day."""
+"""A worker of the working tree takes over from one of a release, in mid-day."""
 
 import json
 import shutil
 from datetime import UTC, datetime
 
+import msgspec
 import pytest
 
 from stream.ledger import bill
@@ -17,6 +18,11 @@ from tests.support.admin import Admin
 
 TIMEOUT_S = 40
 FIGURES = ("kwh", "demand_kw", "lines", "total", "intervals_received", "intervals_unpriced")
+UNREAD = {
+    1: {"readings", "accounts", "prices", "listing", "unlisting", "days"},
+    2: {"readings", "accounts", "prices", "listings", "changes"},
+}
+"""By format, every kind of message that its inbox can hold."""
 
 
 class Topics:
@@ -56,12 +62,18 @@ class Topics:
         for one in read_messages(self._kafka, f"{self._prefix}.inbox"):
             if not self.admin.has_committed({(one.topic(), one.partition()): one.offset() + 1}):
                 version, source, *_ = one.key().decode().split("/")
-                assert version == "1"
-                note = json.loads(one.value())
-                if source == "note":
+                if (version, source) == ("2", "note"):
+                    source, topic, *_ = msgspec.msgpack.decode(one.value())
+                    source = topic if source == "events" else source
+                elif source == "note":
+                    note = json.loads(one.value())
                     source = note["type"] if note["days"] else "unlisting"
                 kinds.add(source)
         return kinds
+
+    def stored_format(self):
+        rows = read_messages(self._kafka, f"{self._prefix}.ledger-changelog")
+        return max(json.loads(one.value())[0] for one in rows if one.key() == b"~checkpoint")
 
     def wait(self, condition, what):
         return wait_until(condition, what, TIMEOUT_S)
@@ -85,15 +97,15 @@ def _period(record):
     return f"{record['account']}/{record['period_start']}"
 
 
-def released_worker(release, kafka, prefix, folder, command=("-m", "stream")):
-    options = {"env": {"PYTHONPATH": str(release)}, "launcher": (*PYTHON, *command)}
+def released_worker(code, kafka, prefix, folder, command=("-m", "stream")):
+    options = {"env": {"PYTHONPATH": str(code)}, "launcher": (*PYTHON, *command)}
     return Worker(kafka, prefix, folder, "--partitions", PARTITIONS, **options)
 
 
-def run_release_to_mid_day(release, kafka, prefix, folder, book):
+def run_release_to_mid_day(code, kafka, prefix, folder, book):
     topics, switch = Topics(kafka, prefix), folder / "stop-reading"
     command = (PLAYER.with_name("deaf_worker.py"), switch)
-    with released_worker(release, kafka, prefix, folder, command) as worker:
+    with released_worker(code, kafka, prefix, folder, command) as worker:
         for events in (book.terms_and_market + book.billed, book.read):
             topics.send(events)
             topics.settle()
@@ -107,17 +119,10 @@ def run_release_to_mid_day(release, kafka, prefix, folder, book):
 
 
 @pytest.mark.parametrize("keeps_folder", [True, False], ids=["same folder", "no folder"])
-def test_a_running_book_is_upgraded(keeps_folder, release, kafka, prefix, tmp_path):
-    book = RunningBook()
-    topics = run_release_to_mid_day(release, kafka, prefix, tmp_path, book)
-    assert topics.unread_inbox() == {
-        "readings",
-        "accounts",
-        "prices",
-        "listing",
-        "unlisting",
-        "days",
-    }
+def test_a_running_book_is_upgraded(keeps_folder, release, code, kafka, prefix, tmp_path):
+    book = RunningBook(users_rates=release.format > 1)
+    topics = run_release_to_mid_day(code, kafka, prefix, tmp_path, book)
+    assert topics.unread_inbox() == UNREAD[release.format]
     issued = topics.read("charges")
     assert {record["period_start"] for record in issued} == {str(book.days[0])}
     assert [record["revision"] for record in issued] == [1, 1, 1, 2, 1]
@@ -149,7 +154,7 @@ def test_a_running_book_is_upgraded(keeps_folder, release, kafka, prefix, tmp_pa
             _period(one): {field: one[field] for field in one if field not in HISTORY}
             for one in records
         }
-        for one in issued:
+        for one in issued if release.format == 1 else ():
             figures[_period(one)] = as_format_1(figures[_period(one)])
         topics.wait_for_figures("charges", figures)
         topics.settle()
@@ -159,14 +164,18 @@ def test_a_running_book_is_upgraded(keeps_folder, release, kafka, prefix, tmp_pa
     assert topics.read("rejects") == []
 
 
-def test_the_release_refuses_what_a_newer_worker_has_written(release, kafka, prefix, tmp_path):
+def test_the_release_refuses_what_a_newer_worker_has_written(
+    release, code, kafka, prefix, tmp_path
+):
     topics = Topics(kafka, prefix)
-    old = released_worker(release, kafka, prefix, tmp_path)
+    old = released_worker(code, kafka, prefix, tmp_path)
     for worker in (old, Worker(kafka, prefix, tmp_path)):
         with worker:
             topics.settle()
             assert worker.stop() == 0
     issued = read_json(kafka, f"{prefix}.charges")
+    if topics.stored_format() == release.format:
+        pytest.skip("the working tree still writes this release's format")
     for _ in ("on the folder", "from the changelog"):
         try:
             old.start(wait=False)

@@ -1,8 +1,8 @@
 """The seeds that pytest runs have every feature, so that agreeing on them means something."""
 
-from tests.release.checks import SEEDS
 from tests.release.features import features
 from tests.release.lacking import KINDS
+from tests.release.released import FORMAT_1
 from tests.release.scenario import MOST_SENDS, scenario
 
 FEEDS = ("list", "single, in order", "single, late", "gap", "estimated")
@@ -42,11 +42,13 @@ GROUPS = {
 
 
 def test_the_seeds_have_every_feature(results):
-    found = set().union(*(features(scenario(seed), results(seed)) for seed in SEEDS))
+    found = set().union(
+        *(features(scenario(seed), results(FORMAT_1, seed)) for seed in FORMAT_1.seeds)
+    )
     wanted = {form.format(name) for form, names in GROUPS.items() for name in names}
     assert sorted(wanted - found) == []
 
 
 def test_a_seed_is_small():
-    for seed in SEEDS:
+    for seed in FORMAT_1.seeds:
         assert sum(kind == "send" for kind, _ in scenario(seed)["steps"]) <= MOST_SENDS
