@@ -197,7 +197,8 @@ def nearest_rates(case):
 def _lists_of_rates(case, step):
     def unlisted(accrual):
         waits = [
-            re.sub(r"^(rate: .* is unknown); .*", r"\1", one) for one in accrual["waiting_for"]
+            re.sub(r"^(rate: .* is unknown); .*", r"\1", one)
+            for one in accrual["waiting_for"] or ()
         ]
         return accrual | {"waiting_for": waits}
 
