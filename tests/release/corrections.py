@@ -276,6 +276,8 @@ class Corrections:
         sample = next((record for chain in chains for _, record in chain if record), None)
         if not sample:
             return [], []
+        if topic == "notices":
+            chains = [[[at, _less_example(one)] for at, one in chain] for chain in chains]
         asides = self._by_owner.get(_owner(topic, sample), ())
         asides = [one for one in asides if topic in one.topics and one.only(sample)]
 
@@ -300,6 +302,12 @@ def _owner(topic, record):
     if topic == "rejects":
         return source_of(parsed(record["payload"]))
     return ("account", record["account"]) if record.get("account") else source_of(record)
+
+
+def _less_example(notice):
+    """Which of several overlaps the release cites depends on the days that it has in memory."""
+    several = re.search(r"overlaps what ranks higher \(as are [\d,]+ more\)", notice["text"])
+    return notice | {"text": several[0]} if several else notice
 
 
 def _less(*fields):

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from tests.reference.basics import DAY, HOUR, instant
+from tests.reference.basics import DAY, HOUR, instant, local
 from tests.release.plot import Plot, stamp
 
 # As format 2's `wattledger rates` gave them, so that the input never follows the working tree.
@@ -180,5 +180,45 @@ def doubtful(plot):
     )
 
 
-OF_ANY_RATE = (whole_dial, lifted_end, silent, stranded, doubtful)
+def untagged(plot):
+    """It was in service at the system peak, and has no reading of that hour."""
+    days, first = plot.service(ended=True), str(local(plot.peak).date() - DAY)
+    yield from _plain(plot, "untagged", days, start=first, ucap_kw=None)
+
+
+def second_thoughts(plot):
+    """After billing, a reading goes back to its first value, and is withdrawn twice."""
+    start, _, end = days = plot.service(ended=True)
+    yield from _plain(plot, "undecided", days)
+    reading = {"account": "undecided", "start": stamp(start), "kwh": 40, "version": 1}
+    withdrawal = {"type": "withdraw", "what": "readings", "account": "undecided", "version": 1}
+    withdrawal |= {"start": stamp(start), "end": stamp(instant(start) + HOUR)}
+    sent = instant(end)
+    for event in (
+        *(reading, reading | {"kwh": 4}, reading, reading | {"replace": "first"}),
+        *(withdrawal, reading | {"replace": "second"}, withdrawal | {"replace": "again"}),
+    ):
+        yield (sent := plot.between(sent, sent + DAY)), event
+
+
+def displaced(plot):
+    """A usage total displaces its readings. Then the total is withdrawn, and then the terms."""
+    start, read, end = days = plot.service(ended=True)
+    yield from _plain(plot, "displaced", days, rate="retail")
+    dates = {"account": "displaced", "start": str(start), "end": str(read)}
+    yield instant(end), {"type": "usage", "kwh": 900, "demand_kw": 450} | dates
+    yield instant(end + 4 * DAY), {"type": "withdraw", "what": "usage"} | dates
+    yield plot.end - DAY, {"type": "withdraw", "what": "terms", "account": "displaced"}
+
+
+OF_ANY_RATE = (
+    whole_dial,
+    lifted_end,
+    silent,
+    stranded,
+    doubtful,
+    untagged,
+    second_thoughts,
+    displaced,
+)
 OF_USERS_RATES = (shared_rates, lacking_rates, rates_with_taken_names, whole_dial, lifted_end)
