@@ -143,7 +143,7 @@ def lifted_end(plot):
 
 def silent(plot):
     """An empty period that has just ended shares its accrual with the running one."""
-    days = plot.last - 4 * DAY, plot.last - DAY, plot.last + 9 * DAY
+    days = plot.last - 4 * DAY, plot.last, plot.last + 9 * DAY
     yield plot.start, plot.terms("silent", days, "retail")
 
 
