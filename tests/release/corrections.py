@@ -245,7 +245,10 @@ class Corrections:
             name: {aside.account for aside in asides} - {None}
             for name, asides in self._asides.items()
         }
-        self.mended_by_review = self.set_aside["hidden_adders"]
+        # No review brings back readings that the release rejected.
+        self.mended_by_review = (
+            self.set_aside["hidden_adders"] - self.set_aside["held_behind_window"]
+        )
         self._by_owner = defaultdict(list)
         for aside in (aside for asides in self._asides.values() for aside in asides):
             zones = {one.get("zone", "GENESE") for one in case.terms.get(aside.account, ())}
