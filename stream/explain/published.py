@@ -29,7 +29,7 @@ async def latest_records(connection: Connection, account: str) -> list[Record]:
     async with open_tail(connection, "charges", account=account) as tail:
         async for batch in tail.backlog():
             for record in (
-                orjson.loads(one.value) for one in batch if one.key == key and one.value
+                orjson.loads(sent.value) for sent in batch if sent.key == key and sent.value
             ):
                 latest[record["period_start"]] = record
     return list(latest.values())

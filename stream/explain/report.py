@@ -3,19 +3,15 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from stream.explain.hours import Hour, Record
+from stream.explain.hours import BilledHour, Record
 from stream.explain.steps import Step, line_steps, split_leaf, split_steps
+from stream.model.determinants.account_view import TAG_SOURCES
+from stream.model.determinants.registry import TAG_KW
 from stream.model.events import RETAIL
 from stream.model.exact import text
 
-_TAG_SOURCES = {
-    "given": "the account's ucap_kw",
-    "metered": "the metered kWh of last year's system peak hour",
-    "profile": "the class profile in last year's system peak hour",
-}
 
-
-def rows(record: Record, hours: list[Hour]) -> Iterator[Record]:
+def rows(record: Record, hours: list[BilledHour]) -> Iterator[Record]:
     """The `period`, each `step` of the split, each `line` after its own steps, then each `hour`."""
     yield {"kind": "period"} | {name: value for name, value in record.items() if name != "lines"}
     if record["nypa"]:
@@ -30,7 +26,7 @@ def rows(record: Record, hours: list[Hour]) -> Iterator[Record]:
     yield from map(hour_row, hours)
 
 
-def hour_row(hour: Hour) -> Record:
+def hour_row(hour: BilledHour) -> Record:
     """`cost_usd` is before losses and the NYPA split."""
     kwh, price, cost_usd = hour.kwh, hour.usd_per_mwh, None
     if kwh is not None and price is not None and hour.profile_kw is None:
@@ -48,7 +44,7 @@ def hour_row(hour: Hour) -> Record:
     }
 
 
-def prose(record: Record, hours: list[Hour]) -> Iterator[str]:
+def prose(record: Record, hours: list[BilledHour]) -> Iterator[str]:
     terms = [f"{record['rate']} rate", record["zone"], record["service_class"]]
     yield f"{record['account']}, {record['period_start']} to {record['period_end']}"
     yield f"  {', '.join(filter(None, terms))}; revision {record['revision']} ({record['reason']})"
@@ -64,8 +60,8 @@ def prose(record: Record, hours: list[Hour]) -> Iterator[str]:
         part = ", ".join(filter(None, (line.get("month"), line.get("tou"))))
         yield ""
         yield f"{line['code']}{f', {part}' if part else ''}: ${line['amount']} ({line['leaf']})"
-        if (source := line["inputs"].get("tag_source")) in _TAG_SOURCES:
-            yield f"  tag_kw is {_TAG_SOURCES[source]}"
+        if (source := line["inputs"].get("tag_source")) in TAG_SOURCES:
+            yield f"  {TAG_KW.name} is {TAG_SOURCES[source]}"
         for step in steps:
             yield from _step_prose(step)
     yield ""
@@ -75,7 +71,7 @@ def prose(record: Record, hours: list[Hour]) -> Iterator[str]:
     yield f"Total: ${record['total']}{revised}"
 
 
-def disagreement(record: Record, hours: list[Hour]) -> str | None:
+def disagreement(record: Record, hours: list[BilledHour]) -> str | None:
     """Says so where the hours are no longer those that were billed."""
     metered = [hour.kwh for hour in hours if hour.kwh is not None]
     # Our own estimates are published to six decimals, which can move the last printed one.
@@ -87,7 +83,7 @@ def disagreement(record: Record, hours: list[Hour]) -> str | None:
     return None
 
 
-def _lines(record: Record, hours: list[Hour]) -> Iterator[tuple[Record, list[Step]]]:
+def _lines(record: Record, hours: list[BilledHour]) -> Iterator[tuple[Record, list[Step]]]:
     """A month's lines share their kWh, which is worked out under the first of them."""
     shown: list[Step] = []
     for line in record["lines"]:

@@ -1,30 +1,32 @@
-"""The steps from a bill's hours to its lines, by the formulas of `stream.tariff`."""
+"""The steps from a bill's hours to its lines, by the declarations of the names in its formulas."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from stream.explain.hours import Hour, Record
+from stream.explain.hours import BilledHour, Record
 from stream.model.calendar import day_start
-from stream.model.events import BUILT_IN_RATES, RECHARGE_NY
+from stream.model.determinants import registry
+from stream.model.determinants.kinds import Channel, Derived, Determinant, Split, Sum
+from stream.model.determinants.registry import BALANCE_KWH, CAPACITY_RATIO, ENERGY_SHARE, KWH
+from stream.model.events import BUILT_IN_RATES, DAY_AHEAD, RECHARGE_NY
 from stream.model.exact import text
 from stream.model.fields import day
 from stream.tariff import power_for_jobs, recharge_ny
 from stream.tariff.formula import Formula
-from stream.tariff.lines import BALANCE
 from stream.tariff.rates import formula_of, line_of, values_of
-from stream.tariff.recharge_ny import BALANCES, SPLIT
 
-# What the ledger sums for a formula, in terms of the hours.
-_FROM_HOURS = {
-    "cost_usd": Formula("sum_of_kwh_x_price / 1000"),
-    "weighted_forward_price": Formula("sum_of_profile_x_price / sum_of_profile"),
-}
-_OF_A_LINES_HOURS = {
-    "kwh": Formula("sum_of_kwh"),
-    "cost_usd": _FROM_HOURS["cost_usd"],
-    "flat_cost_usd": Formula("sum_of_price / 1000"),
-}
+Formulas = dict[str, Formula]
+
+_SPLIT_STEPS = (
+    (registry.RATIO, registry.RATIO),
+    (registry.NYPA_DEMAND_KW, registry.NYPA_DEMAND_KW),
+    (registry.BALANCE_DEMAND_KW, registry.PRINTED_BALANCE_DEMAND_KW),
+    (ENERGY_SHARE, ENERGY_SHARE),
+    (registry.NYPA_KWH, registry.NYPA_KWH),
+    (BALANCE_KWH, registry.PRINTED_BALANCE_KWH),
+)
+"""Each figure, and how the record works it."""
 
 
 @dataclass(frozen=True)
@@ -50,111 +52,134 @@ def split_leaf(record: Record) -> str:
 def split_steps(record: Record) -> Iterator[Step]:
     """How demand and energy divide between NYPA and the supplier."""
     formulas, known = _split(record)
-    for name in (
-        "ratio",
-        "nypa_demand_kw",
-        "balance_demand_kw",
-        "energy_share",
-        "nypa_kwh",
-        "balance_kwh",
-    ):
-        formula = BALANCES.get(name) or _expanded(formulas[name], formulas)
-        yield _step(name, formula, known, record["nypa"][name.removeprefix("nypa_")])
+    for figure, worked in _SPLIT_STEPS:
+        formula = (
+            Formula(worked.formula)
+            if worked.from_printed
+            else _expanded(formulas[figure.name], formulas)
+        )
+        yield _step(figure.name, formula, known, _of_nypa(record, figure))
 
 
-def line_steps(record: Record, line: Record, hours: list[Hour]) -> list[Step]:
+def line_steps(record: Record, line: Record, hours: list[BilledHour]) -> list[Step]:
     """What leads to a line's amount, which is the last step."""
     if record["rate"] not in BUILT_IN_RATES:
         return _contract_steps(record, line, hours)
-    inputs, definitions = line["inputs"], line_of(line).definitions
-    formulas, known = _split(record)
-    own_hours = [hour for hour in hours if hour.tou == line.get("tou")]
-    sums = {
-        "sum_of_kwh_x_price": sum((one.kwh or 0) * (one.usd_per_mwh or 0) for one in own_hours),
-        "sum_of_profile_x_price": sum(
-            (one.profile_kw or 0) * (one.usd_per_mwh or 0) for one in own_hours
-        ),
-        "sum_of_profile": _profile_kwh(own_hours),
+    inputs, stated, (formulas, known) = line["inputs"], line_of(line), _split(record)
+    own = [hour for hour in hours if hour.tou == line.get("tou")]
+    weighted = sum((hour.profile_kw or 0) * (hour.usd_per_mwh or 0) for hour in own)
+    known |= {
+        "sum_of_profile_x_price": _in_full(Fraction(weighted)),
+        "sum_of_profile": _in_full(_profile_kwh(own)),
     }
-    known |= {name: _in_full(Fraction(value)) for name, value in sums.items()} | values_of(line)
-    formulas |= _FROM_HOURS | {name: definitions[name] for name in definitions if name != "tag_kw"}
+    formulas[registry.WEIGHTED_FORWARD_PRICE.name] = Formula(
+        "sum_of_profile_x_price / sum_of_profile"
+    )
+    for needed in (needed for needed in stated.needs if needed is not KWH):
+        _define(needed, own, formulas, known)
+    # The record shows the tag, and the month's kWh is a step of its own.
+    for name in (registry.TAG_KW.name, BALANCE_KWH.name):
+        formulas.pop(name, None)
+    known |= values_of(line)
     steps = []
-    if "profiled_kwh" in formulas["balance_kwh"].names and (
-        kwh := _month_kwh(record, line, hours, known)
-    ):
-        steps.append(_step("balance_kwh", kwh, known, inputs["balance_kwh"]))
-    if "usd_per_kwh" in formulas:
-        rate = _expanded(formulas["usd_per_kwh"], formulas)
-        steps.append(_step("usd_per_kwh", rate, known, inputs["usd_per_kwh"]))
+    if registry.PROFILED_KWH in stated.needs and (kwh := _month_kwh(record, line, hours, known)):
+        steps.append(_step(BALANCE_KWH.name, kwh, known, inputs[BALANCE_KWH.name]))
+    if (name := registry.ADDER.name) in stated.where:
+        steps.append(_step(name, _expanded(formulas[name], formulas), known, inputs[name]))
     # From the hours where that gives the amount, and otherwise from the record's own inputs.
     formula = formula_of(line)
-    deeper = {name: one for name, one in formulas.items() if name != "balance_kwh"}
-    for way in (_expanded(formula, deeper), formula):
+    for way in (_expanded(formula, formulas), formula):
         amount = _step("amount", way, known, line["amount"])
         if amount.is_exact:
             break
     return [*steps, replace(amount, inputs=amount.inputs | inputs)]
 
 
-def _contract_steps(record: Record, line: Record, hours: list[Hour]) -> list[Step]:
-    formulas, known = _split(record)
-    own = [
-        one
-        for one in hours
-        if one.start.startswith(line.get("month", "")) and line.get("tou") in (None, one.tou)
-    ]
-    sums = {
-        "sum_of_kwh": sum(one.kwh or 0 for one in own),
-        "sum_of_kwh_x_price": sum((one.kwh or 0) * (one.usd_per_mwh or 0) for one in own),
-        "sum_of_price": sum(one.usd_per_mwh or 0 for one in own),
-    }
-    known |= {name: _in_full(Fraction(value)) for name, value in sums.items()}
-    formulas, inputs = formulas | BALANCE | _OF_A_LINES_HOURS, line["inputs"]
-    summed = [name for name in inputs if name in BALANCE | _OF_A_LINES_HOURS] if own else []
-    steps = [
-        _step(name, _expanded(formulas[name], formulas), known, inputs[name]) for name in summed
-    ]
+def _contract_steps(record: Record, line: Record, hours: list[BilledHour]) -> list[Step]:
+    inputs, (formulas, known), steps = line["inputs"], _split(record), []
+    in_month = (hour for hour in hours if hour.start.startswith(line.get("month", "")))
+    own = [hour for hour in in_month if line.get("tou") in (None, hour.tou)]
+    for declared in filter(None, map(registry.DETERMINANTS.get, inputs)) if own else ():
+        for needed in declared.needs():
+            _define(needed, own, formulas, known)
+        sums = [needed for needed in declared.needs() if isinstance(needed, Sum)]
+        if sums and declared.name in formulas:
+            formula = _expanded(formulas[declared.name], formulas)
+            step = _step(declared.name, formula, known, inputs[declared.name])
+            # A record does not say which of its names are the rate's own, but the figure shows it.
+            steps += [step] * (declared.is_reserved or step.is_exact)
     amount = _step("amount", formula_of(line), values_of(line), line["amount"])
     return [*steps, replace(amount, inputs=amount.inputs | inputs)]
 
 
-def _split(record: Record) -> tuple[dict[str, Formula], Record]:
+def _define(
+    needed: Determinant, hours: list[BilledHour], formulas: Formulas, known: Record
+) -> None:
+    """Give a determinant its formula, if it has one in terms of others or of the hours."""
+    if isinstance(needed, Derived) and not isinstance(needed, Split):
+        formulas[needed.name] = Formula(needed.formula)
+    if not isinstance(needed, Sum) or not (needed.price or needed.channel is Channel.MICRO_KWH):
+        return
+    market, of_energy = needed.price and needed.price.kind, needed.channel is Channel.MICRO_KWH
+    factors = [KWH.name] * of_energy + [
+        "price" if market == DAY_AHEAD else f"{market}_price"
+    ] * bool(market)
+    name = f"sum_of_{'_x_'.join(factors)}"
+    amounts = ((hour.kwh or 0) if of_energy else 1 for hour in hours)
+    prices = ((hour.prices.get(market) or 0) if market else 1 for hour in hours)
+    known[name] = _in_full(
+        Fraction(sum(amount * price for amount, price in zip(amounts, prices, strict=True)))
+    )
+    formulas[needed.name] = Formula(f"{name} / 1000" if market else name)
+
+
+def _split(record: Record) -> tuple[Formulas, Record]:
     """The split's formulas, with a term for each allocation, and the figures that they name."""
     if not (nypa := record["nypa"]):
-        return {}, {"energy_share": 0}
+        return {}, {ENERGY_SHARE.name: 0}
     first, end = (day_start(day(edge, record[edge])) for edge in ("period_start", "period_end"))
-    known = {"period_hours": (end - first) // 60, "allocation_kw": nypa["allocation_kw"]}
-    known |= {"kwh": record["kwh"], "demand_kw": record["demand_kw"]}
-    known |= {"nypa_kwh": nypa["kwh"], "nypa_demand_kw": nypa["demand_kw"]}
-    prorated, terms = _expanded(SPLIT["prorated_ratio"], SPLIT), []
+    known: Record = {registry.PERIOD_HOURS.name: (end - first) // 60}
+    known |= {whole.name: record[whole.name] for whole in (KWH, registry.DEMAND_KW)}
+    parts = registry.ALLOCATION_KW, registry.NYPA_KWH, registry.NYPA_DEMAND_KW
+    known |= {part.name: _of_nypa(record, part) for part in parts}
+    terms, numbered = (
+        [],
+        {registry.ALLOCATION_KW.name: "kw", registry.ALLOCATION_HOURS.name: "hours"},
+    )
     for number, allocation in enumerate(nypa["allocations"], 1):
-        known |= {f"kw_{number}": allocation["kw"], f"hours_{number}": allocation["hours"]}
-        terms.append(
-            prorated.with_values(
-                {"allocation_kw": f"kw_{number}", "allocation_hours": f"hours_{number}"}
-            )
-        )
-    return SPLIT | {"energy_share": Formula(" + ".join(terms))}, known
+        known |= {f"{field}_{number}": allocation[field] for field in numbered.values()}
+        names = {name: f"{field}_{number}" for name, field in numbered.items()}
+        terms.append(Formula(ENERGY_SHARE.formula).with_values(names))
+    formulas = {figure.name: Formula(figure.formula) for figure in registry.SPLIT}
+    return formulas | {ENERGY_SHARE.name: Formula(" + ".join(terms))}, known
 
 
-def _month_kwh(record: Record, line: Record, hours: list[Hour], known: Record) -> Formula | None:
+def _of_nypa(record: Record, figure: Determinant) -> str:
+    printed: str = record["nypa"][figure.name.removeprefix("nypa_")]
+    return printed
+
+
+def _month_kwh(
+    record: Record, line: Record, hours: list[BilledHour], known: Record
+) -> Formula | None:
     """Each energy line's kWh, numbered in their order, is shared among months by the profile."""
     parts = []
-    for number, energy in enumerate((one for one in record["lines"] if one["code"] == "energy"), 1):
+    for number, energy in enumerate((own for own in record["lines"] if own["code"] == "energy"), 1):
         own = [hour for hour in hours if hour.tou == energy.get("tou")]
         in_month = [hour for hour in own if hour.start.startswith(line["month"])]
-        known[f"kwh_{number}"] = energy["inputs"]["balance_kwh"]
+        known[f"kwh_{number}"] = energy["inputs"][BALANCE_KWH.name]
         known[f"month_profile_{number}"] = _in_full(_profile_kwh(in_month))
         known[f"profile_{number}"] = _in_full(_profile_kwh(own))
         parts.append(f"kwh_{number} * month_profile_{number} / profile_{number}")
-    shared, balance = " + ".join(parts), line_of(line).definitions["balance_kwh"]
-    if "capacity_ratio" not in balance.names:
+    shared, balance = " + ".join(parts), Formula(line_of(line).where[BALANCE_KWH.name])
+    if CAPACITY_RATIO.name not in balance.names:
         # The energy lines' kWh are already less NYPA's share.
         return Formula(shared) if parts else None
-    known["period_balance_kwh"] = record["nypa"]["balance_kwh"]
+    known["period_balance_kwh"] = _of_nypa(record, BALANCE_KWH)
     if not Fraction(known["period_balance_kwh"]):
         return None  # NYPA supplies all the energy, so the energy lines cannot show its spread.
-    return Formula(balance.with_values({"profiled_kwh": f"({shared}) * kwh / period_balance_kwh"}))
+    spread = f"({shared}) * {KWH.name} / period_balance_kwh"
+    return Formula(balance.with_values({registry.PROFILED_KWH.name: spread}))
 
 
 def _expanded(formula: Formula, formulas: Mapping[str, Formula]) -> Formula:
@@ -165,7 +190,7 @@ def _expanded(formula: Formula, formulas: Mapping[str, Formula]) -> Formula:
     return Formula(formula.with_values(inner))
 
 
-def _profile_kwh(hours: list[Hour]) -> Fraction:
+def _profile_kwh(hours: list[BilledHour]) -> Fraction:
     return Fraction(sum(hour.profile_kw or 0 for hour in hours))
 
 

@@ -68,7 +68,7 @@ class DropFolder:
         return ends_well or quiet_s >= _PATIENCE * self._settle_s
 
 
-class Journal:
+class SentFiles:
     """The files that Kafka has acknowledged. Losing it only makes them go again."""
 
     def __init__(self, path: Path, target: str) -> None:

@@ -29,14 +29,14 @@ log = logging.getLogger("wattledger.gateway")
 
 
 @dataclass(frozen=True)
-class Settings:
+class GatewaySettings:
     tokens: tuple[str, ...] = dataclasses.field(repr=False)
     max_body_bytes: int
     read_options: ReadOptions
 
 
 class Gateway:
-    def __init__(self, link: Link, settings: Settings) -> None:
+    def __init__(self, link: Link, settings: GatewaySettings) -> None:
         self._link, self._settings = link, settings
         self._requests = 0
         self._readers = asyncio.Semaphore(MAX_READERS)

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import datetime
-from decimal import Decimal
+from datetime import date, datetime
+from enum import Enum
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 import orjson
 
-from stream.ledger.market.market import Market
 from stream.ledger.partition import Ledger
-from stream.ledger.records.shapes import Totals
+from stream.ledger.records.shapes import CLOSED, VOID, Totals
 from stream.ledger.storage.rows import MemoryStore
 from stream.model.calendar import day_of, day_text
+from stream.model.determinants.market_view import MarketFigures
 from stream.model.output import Message, Noticed, Pair
 from stream.model.rules import Rules
 
@@ -66,7 +67,8 @@ class Billing:
     """The latest accrual of every period."""
     rejects: list[Reject]
     hours: list[Record]
-    market: Market
+    market: MarketFigures
+    """Its prices and other figures, in millionths, as `explain` reads them."""
     notices: list[Notice] = field(default_factory=list)
 
 
@@ -89,11 +91,7 @@ class Books:
         self._ledger = Ledger(self.store, rules)
         self._ledger.set_time(_seconds(now), _seconds(now))
         self._count = 0
-        # A worker publishes these again, in case it was stopped first. Books never are.
-        portfolio = self._ledger.portfolio
-        portfolio.partial_days.clear()
-        portfolio.market.changed_summers.clear()
-        portfolio.market.changed_localities.clear()
+        self._ledger.assume_published()
 
     def send(self, *events: Input) -> Output:
         """Apply events as one batch, then close and revise whatever they allow."""
@@ -138,22 +136,22 @@ def bill(
 
     `hours_for` names the account whose hourly detail is wanted.
     """
-    ledger, now_s = Ledger(MemoryStore(), _for_files(rules), live=False), _seconds(as_of)
-    ledger.portfolio.hours_for = hours_for
+    ledger, now_s = (
+        Ledger(MemoryStore(), _for_files(rules), live=False, hours_for=hours_for),
+        _seconds(as_of),
+    )
     ledger.set_time(now_s, now_s)
     rejects, notices = _apply(ledger, events, 0)
     ledger.upkeep.stop_settling()
     ledger.upkeep.finish()
     notices += _last_notices(ledger)
     changes = ledger.take_records()
-    accruals = [one for one in _latest(changes.accruals) if one["status"] != "void"]
-    today = day_text(day_of(now_s // 60))
-    unbilled = (one for one in accruals if one["status"] != "closed")
-    held = [one for one in unbilled if one["period_end"] <= today or one["rate"] is None]
+    accruals = [accrual for accrual in _latest(changes.accruals) if accrual["status"] != VOID]
+    held = list(_ended(accruals, day_text(day_of(now_s // 60))))
     held += (meter for meter in _latest(changes.status) if meter["waiting"])
     records = [orjson.loads(value) for _, value in changes.charges]
     records.sort(key=lambda record: (record["account"], record["period_start"]))
-    hours, market = _latest(changes.hours), ledger.portfolio.market
+    hours, market = _latest(changes.hours), ledger.market
     return Billing(records, held, accruals, rejects, hours, market, notices)
 
 
@@ -176,6 +174,15 @@ def replay(events: Iterable[Input], as_of: datetime, rules: Rules) -> Iterator[P
     yield drained([], _last_notices(ledger))
 
 
+def _ended(accruals: list[Record], today: str) -> Iterator[Record]:
+    """Those that are unbilled although they have ended, or have no terms."""
+    for accrual in (accrual for accrual in accruals if accrual["status"] != CLOSED):
+        if accrual["period_end"] <= today and "empty_until" in accrual:
+            yield accrual | {"empty_until": [end for end in accrual["empty_until"] if end <= today]}
+        elif accrual["period_end"] <= today or accrual["rate"] is None:
+            yield accrual
+
+
 def _for_files(rules: Rules) -> Rules:
     return replace(rules, quiet_minutes=0, correction_months=None, max_parked_readings=None)
 
@@ -193,8 +200,8 @@ def _apply(
     notices: list[Notice] = []
     remaining, refused, given = (
         iter(events),
-        ledger.portfolio.out.rejects,
-        ledger.portfolio.notices.given,
+        ledger.outbox.changes.rejects,
+        ledger.outbox.changes.notices,
     )
 
     def origin(offset: int) -> str:
@@ -207,8 +214,8 @@ def _apply(
             for index, event in enumerate(batch)
         ]
         ledger.apply(None, messages)
-        rejects += [Reject(origin(one.offset), one.reason, one.payload) for one in refused]
-        notices += [_notice(one, origin(one.origin[2]) if one.origin else None) for one in given]
+        rejects += [Reject(origin(own.offset), own.reason, own.payload) for own in refused]
+        notices += [_notice(own, origin(own.origin[2]) if own.origin else None) for own in given]
         refused.clear()
         given.clear()
         count += len(batch)
@@ -216,9 +223,8 @@ def _apply(
 
 
 def _last_notices(ledger: Ledger) -> list[Notice]:
-    notices = ledger.portfolio.notices
-    notices.tell_left_out()
-    return [_notice(one, None) for one in notices.given]
+    ledger.outbox.tell_left_out()
+    return [_notice(given, None) for given in ledger.outbox.changes.notices]
 
 
 def _notice(given: Noticed, origin: str | None) -> Notice:
@@ -234,14 +240,29 @@ def _payload(event: Input) -> bytes:
 
 
 def _plain(value: Any) -> Any:
-    """Decimals as text, and NaN too: orjson would write it as null, which is a gap."""
+    """Decimals as text, and NaN too: orjson would write it as null, which is a gap.
+
+    NumPy's and pandas' values become Python's. Any other becomes its text, to be judged as that.
+    """
     if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
+        return {_plain(key): _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
+    if isinstance(value, np.floating):
+        # By its shortest text, so that a float32 is the decimal that it was read from.
+        return _plain(float(str(value)))
+    if isinstance(value, np.ndarray):
+        return _plain(list(value) if value.ndim else value[()])
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, np.integer | np.bool_):
+        return _plain(value.item())
+    if hasattr(value, "to_numpy"):
+        return _plain(value.to_numpy())
     not_finite = isinstance(value, float) and value - value != 0
     too_wide = isinstance(value, int) and abs(value) >= 2**63
-    return str(value) if not_finite or too_wide or isinstance(value, Decimal) else value
+    is_json = value is None or isinstance(value, str | int | float | Enum)
+    return value if is_json and not (not_finite or too_wide) else str(value)
 
 
 def _latest(pairs: list[Pair]) -> list[Record]:

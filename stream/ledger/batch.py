@@ -8,7 +8,7 @@ import numpy as np
 
 from stream.ledger.metering import decoding
 from stream.ledger.metering.meters import Homes
-from stream.ledger.metering.runs import Run, Runs
+from stream.ledger.metering.runs import RunFields, Runs
 from stream.model.columns import Column, objects
 from stream.model.decode import decode_event
 from stream.model.errors import EventError, reason_of
@@ -67,7 +67,7 @@ class Batch:
 
     def decode(self) -> None:
         lots: list[tuple[bool, Runs]] = []
-        unusual: dict[bool, list[Run]] = {}
+        unusual: dict[bool, list[RunFields]] = {}
         for topic, _, places in (parcel for parcel in self._parcels if parcel.topic != "inbox"):
             others = list(places)
             if topic in ("readings", None):
@@ -101,13 +101,15 @@ class Batch:
         if self.events:
             names = [route(event)[1].decode() for event in self.events.values()]
             home[list(self.events)] = homes(objects(names))
-            self.events = {at: one for at, one in self.events.items() if home[at] == partition}
+            self.events = {at: event for at, event in self.events.items() if home[at] == partition}
         # What is wrong with part of a message is for its own partition to say.
         for place in [at for at in self.verdicts.faults if home[at] != partition]:
             del self.verdicts.faults[place]
         others: Column = np.bincount(home).nonzero()[0]
         return {
-            one: (home == one).nonzero()[0].tolist() for one in others.tolist() if one != partition
+            other: (home == other).nonzero()[0].tolist()
+            for other in others.tolist()
+            if other != partition
         }
 
     def take_runs(self, by_meter: bool, end_place: int) -> Runs | None:

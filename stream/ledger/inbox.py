@@ -1,22 +1,21 @@
 """What partitions send each other. A key starts with the format in which its layout last changed.
 
 A copy of a market event keeps its bytes, under `1/TOPIC/PARTITION/OFFSET` of where it was first
-written. All else is packed many to a message, as MessagePack, under `2/note`.
+written. All else is packed many to a message, as MessagePack, under `3/note`.
 """
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from stream.ledger.metering.listings import Listing
-from stream.ledger.metering.runs import NO_MESSAGE, Runs
+from stream.ledger.metering.runs import Runs
 from stream.ledger.records.printer import encode
-from stream.ledger.storage import format_1
 from stream.ledger.storage.shapes import FORMAT, PackedRuns
-from stream.model.calendar import day_start, minute_text
+from stream.model.calendar import minute_text
 from stream.model.columns import Column
 from stream.model.decode import decode_event
 from stream.model.errors import EventError, FatalError
@@ -30,7 +29,6 @@ ITEMS_A_NOTE = 4_000
 TERMS_A_NOTE = 20
 NOT_OURS = "only workers write to the inbox topic"
 
-_FORMAT_1_NOTE_KEY = b"1/note"
 # Later formats keep to this too, so that a stray key is never taken for one of theirs.
 _OUR_KEY = re.compile(rb"([1-9]\d?)/(?:note|(readings|accounts|prices)/(\d{1,9})/(\d{1,18}))")
 
@@ -75,7 +73,7 @@ class MeterChanges(NamedTuple):
             elif not continues:
                 # It was not sent along, because the window has since been widened.
                 values = runs.at(np.array([at])).values.tolist()
-                kwh = [None if one < 0 else micro_text(one, 6) for one in values]
+                kwh = [None if micro < 0 else micro_text(micro, 6) for micro in values]
                 when = {"start": minute_text(int(runs.start[at])), "minutes": int(runs.minutes[at])}
                 yield at, encode({"meter": runs.label[at], **when, "kwh": kwh})
 
@@ -119,8 +117,6 @@ def pack(note: Note, most_items: int = ITEMS_A_NOTE) -> Iterator[Pair]:
 
 def unpack(key: bytes | None, payload: bytes) -> Note:
     try:
-        if key == _FORMAT_1_NOTE_KEY:
-            return _format_1_note(msgspec.json.decode(payload))
         if key != NOTE_KEY:
             return _copy(key, payload)
         note: Forwarded | Listings | _PackedChanges = _decode(payload)
@@ -167,29 +163,6 @@ def _copy(key: bytes | None, payload: bytes) -> Forwarded:
     if not topic:
         raise EventError(NOT_OURS)
     return Forwarded(topic.decode(), int(partition), [int(offset)], [payload])
-
-
-def _format_1_note(note: dict[str, Any]) -> Note:
-    """A listing, or all that a meter had reported on some days."""
-    if note["type"] == "listing":
-        return Listings([msgspec.convert(note, Listing)])
-    runs = [
-        (
-            note["account"],
-            label,
-            day_start(int(day)) + at * minutes,
-            minutes,
-            rank,
-            [value],
-            NO_MESSAGE,
-        )
-        for day, series in sorted(note["days"].items())
-        for (label, minutes), cells in format_1.series_cells(series, note["meter"], {}).items()
-        for at, (rank, value) in cells.items()
-    ]
-    original = note.get("original")
-    originals = {0: original.encode()} if original and runs else {}
-    return MeterChanges(Runs.of(runs, derived=True), originals, original is None)
 
 
 def fan_out(messages: list[Message], partitions: int, out: Changes) -> None:

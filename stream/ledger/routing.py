@@ -3,57 +3,61 @@
 Terms and market events are taken as they come. Intervals are gathered, and taken as columns.
 """
 
-from functools import partial
+from dataclasses import dataclass, field
 from operator import itemgetter
 
 import numpy as np
 
 from stream.ledger import inbox
+from stream.ledger.accounts.roster import Accounts, FeedTime
 from stream.ledger.batch import Batch, OtherEvent
 from stream.ledger.inbox import Forwarded, Listings, MeterChanges
 from stream.ledger.metering import decoding
 from stream.ledger.metering.listings import Listing
 from stream.ledger.metering.meters import SHORTEST_MONTH_DAYS, Homes, Meters
+from stream.ledger.metering.registers import Registers
 from stream.ledger.metering.runs import NO_MESSAGE, Runs
 from stream.ledger.metering.withdrawing import less_withdrawn
-from stream.ledger.periods import intake
-from stream.ledger.periods.portfolio import Portfolio
-from stream.ledger.periods.terms import Amendments
-from stream.ledger.storage.dated import Holders
-from stream.ledger.storage.shapes import MarketChanges
+from stream.ledger.periods.amendments import Amendments
+from stream.ledger.periods.intake import Intake
+from stream.ledger.periods.repricing import Repricer
+from stream.ledger.records.outbox import Outbox
+from stream.ledger.storage.shapes import Header
 from stream.ledger.withdrawals import ReadingWithdrawals
 from stream.model.calendar import day_of, day_start, day_text, minute_text
 from stream.model.columns import Column, days_of, objects
 from stream.model.doubts import doubts
 from stream.model.errors import EventError
-from stream.model.events import (
-    DAY_AHEAD,
-    READINGS,
-    Account,
-    Close,
-    MarketEvent,
-    Price,
-    Usage,
-    Withdrawal,
-)
+from stream.model.events import READINGS, Account, Close, MarketEvent, Usage, Withdrawal
 from stream.model.limits import MAX_FUTURE_HOURS
 from stream.model.output import IGNORED, WINDOW, Message, Noticed
 from stream.model.passed_over import PassedOver
 
 
+@dataclass(eq=False)
 class Router:
-    """For one batch."""
+    accounts: Accounts
+    meters: Meters
+    registers: Registers
+    intake: Intake
+    amendments: Amendments
+    withdrawals: ReadingWithdrawals
+    repricer: Repricer
+    header: Header
+    time: FeedTime
+    outbox: Outbox
+    partition: int
+    homes: Homes
+    # These are of the batch in hand.
+    _batch: Batch = field(default_factory=Batch)
+    _first_places: dict[bool, dict[str | None, int]] = field(default_factory=dict)
+    _changes: list[tuple[Runs, bool]] = field(default_factory=list)
+    """Of meters, for this partition's accounts, and whether they are stored days sent again."""
+    _listings: list[Listing] = field(default_factory=list)
 
-    def __init__(self, portfolio: Portfolio, meters: Meters, partition: int, homes: Homes) -> None:
-        self._portfolio, self._meters = portfolio, meters
-        self._partition, self._homes = partition, homes
-        self._batch, self._amendments = Batch(), Amendments(portfolio)
-        self._newest_allowed_minute = portfolio.now_s // 60 + MAX_FUTURE_HOURS * 60
-        self._first_places: dict[bool, dict[str | None, int]] = {}
-        self._changes: list[tuple[Runs, bool]] = []
-        """Of meters, for this partition's accounts, and whether they are stored days sent again."""
-        self._listings: list[Listing] = []
-        self._withdrawals = ReadingWithdrawals(portfolio, meters, self._batch.verdicts)
+    @property
+    def _newest_allowed_minute(self) -> int:
+        return self.time.now_s // 60 + MAX_FUTURE_HOURS * 60
 
     def take(self, topic: str | None, messages: list[Message]) -> None:
         batch = self._batch
@@ -62,37 +66,42 @@ class Router:
                 self._unpack(*message)
         else:
             offsets, keys, payloads = (list(map(itemgetter(at), messages)) for at in range(3))
-            batch.add(topic, self._partition, offsets, payloads, keys)
+            batch.add(topic, self.partition, offsets, payloads, keys)
         batch.decode()
         if topic in ("readings", "accounts"):
-            for home, places in batch.part_with_others(self._homes, self._partition).items():
+            for home, places in batch.part_with_others(self.homes, self.partition).items():
                 sent = [offsets[at] for at in places], [payloads[at] for at in places]
-                self._send(home, Forwarded(topic, self._partition, *sent))
-        self._amendments.expect(batch.events.values())
+                self._send(home, Forwarded(topic, self.partition, *sent))
+        # Giving new accounts their slots together is far quicker than singly.
+        if names := [
+            event.account for event in batch.events.values() if isinstance(event, Account)
+        ]:
+            self.accounts.find_or_add(objects(names))
         for place, event in batch.events.items():
             try:
                 self._take_event(place, event)
             except EventError as error:
                 batch.refuse(place, str(error))
         self._take_intervals(len(batch.payloads))
-        self._portfolio.out.rejects += (one for one in batch.rejects() if self._tells(one.topic))
+        self.outbox.changes.rejects += (own for own in batch.rejects() if self._tells(own.topic))
         for place, passed in sorted(batch.verdicts.passed_over.items()):
             self._give_notice(place, IGNORED, passed, passed.account, passed.meter)
+        self._batch = Batch()
 
     def _tells(self, topic: str) -> bool:
         """Every partition sees each price, and one reject or notice is enough."""
-        return topic != "prices" or not self._partition
+        return topic != "prices" or not self.partition
 
     def _give_notice(
         self, place: int, kind: str, text: object, account: str | None, meter: str | None = None
     ) -> None:
-        origin, notices = self._batch.origin(place) if place >= 0 else None, self._portfolio.notices
-        if (not origin or self._tells(origin[0])) and notices.has_room(kind, self._portfolio.now_s):
-            notices.given.append(Noticed(kind, str(text), account, meter, origin))
+        origin = self._batch.origin(place) if place >= 0 else None
+        if (not origin or self._tells(origin[0])) and self.outbox.has_room(kind, self.time.now_s):
+            self.outbox.changes.notices.append(Noticed(kind, str(text), account, meter, origin))
 
     def _unpack(self, offset: int, key: bytes | None, payload: bytes) -> None:
         def shown(original: bytes) -> int:
-            return self._batch.add("inbox", self._partition, [offset], [original])
+            return self._batch.add("inbox", self.partition, [offset], [original])
 
         try:
             note = inbox.unpack(key, payload)
@@ -103,27 +112,28 @@ class Router:
             self._batch.add(note.topic, note.partition, note.offsets, note.payloads)
         elif isinstance(note, Listings):
             self._listings += note.listings
-        elif not (slots := self._portfolio.accounts.find(note.runs.holder)).all():
+        elif not (slots := self.accounts.find(note.runs.holder)).all():
             self._batch.refuse(shown(payload), inbox.NOT_OURS)
         else:
-            behind = days_of(note.runs.start) < self._portfolio.accounts.window_start_day[slots]
+            behind = days_of(note.runs.start) < self.accounts.window_start_day[slots]
             for place, original in note.messages(behind):
                 note.runs.message[place] = shown(original)
             self._changes.append((note.runs._replace(holder=slots), note.resent))
 
     def _take_event(self, place: int, event: OtherEvent) -> None:
         if isinstance(event, MarketEvent):
-            self._take_market(place, event)
+            if self.repricer.take(event, self._batch.verdicts, place):
+                self._question(place, event)
             return
         if isinstance(event, Usage) and day_start(event.end_day) > self._newest_allowed_minute:
             raise EventError(_too_early(f"end: {day_text(event.end_day)}"))
         if self._follows_own_readings(event, place):
             self._take_intervals(place)
-        if isinstance(event, Withdrawal) and (late := self._withdrawals.too_late(event)):
+        if isinstance(event, Withdrawal) and (late := self.withdrawals.too_late(event)):
             self._give_notice(place, WINDOW, late, event.account, event.meter)
         if isinstance(event, Withdrawal) and event.what == READINGS:
-            self._withdrawals.add(event, place)
-        elif isinstance(outcome := self._amendments.take(event), PassedOver):
+            self.withdrawals.add(event, place, day_of(self.time.now_s // 60))
+        elif isinstance(outcome := self.amendments.take(event), PassedOver):
             self._batch.verdicts.passed_over[place] = outcome
         elif outcome:
             self._question(place, event)
@@ -136,7 +146,7 @@ class Router:
         self, event: Account | Usage | Close | Withdrawal, place: int
     ) -> bool:
         """Those go first: it may withdraw them, and a revision names its first cause."""
-        accounts, is_withdrawal = self._portfolio.accounts, isinstance(event, Withdrawal)
+        accounts, is_withdrawal = self.accounts, isinstance(event, Withdrawal)
         if is_withdrawal and self._changes:
             return True
         slot = accounts.slots.get(event.account or "", 0)
@@ -146,87 +156,68 @@ class Router:
             by_meter: dict(zip(runs.holder[::-1], runs.message[::-1].tolist(), strict=True))
             for by_meter, runs in self._batch.runs.items()
         }
-        meters = self._portfolio.customer(slot).listings() if slot else ()
+        meters = accounts.file(slot).listings() if slot else ()
         names = {False: [event.account], True: [getattr(event, "meter", None), *meters]}
         firsts = self._first_places.items()
         return any(found.get(name, place) < place for kind, found in firsts for name in names[kind])
 
-    def _take_market(self, place: int, event: MarketEvent) -> None:
-        portfolio, header = self._portfolio, self._portfolio.header
-        changes = header.waiting or MarketChanges()
-        horizon = max(header.newest_reading_minute, header.price_horizon_minute)
-        if portfolio.market.take(event, changes, horizon, self._batch.verdicts, place):
-            self._question(place, event)
-        header.waiting = changes if changes and portfolio.accounts.slots else None
-        if isinstance(event, Price) and event.market == DAY_AHEAD:
-            end = event.start_minute + 60 * len(event.micro_usd_per_mwh)
-            header.newest_price_minute = max(header.newest_price_minute, end)
-            last_day = day_of(min(end, header.newest_reading_minute) - 1)
-            for day in range(day_of(event.start_minute), last_day + 1):
-                portfolio.loads.note_prices(event.zone, day)
-
     def _take_intervals(self, end_place: int) -> None:
         """Of the messages before a place."""
-        portfolio, verdicts, meters = self._portfolio, self._batch.verdicts, self._meters
+        verdicts, meters, days = self._batch.verdicts, self.meters, self.intake.counting.days
         self._first_places = {}
-        self._send_listings(self._amendments.settle())
+        self._send_listings(self.amendments.settle())
         if self._listings:
-            for changes in meters.take_listings(self._listings):
+            for notice in meters.take_listings(self._listings):
+                self.outbox.give_notice(notice, self.time.now_s)
+            for changes in meters.resend(self._listings):
                 self._send_changes(*changes, resent=True)
-            for notice in meters.shared(self._listings):
-                portfolio.give_notice(notice)
             self._listings = []
-        for by_meter, runs in self._withdrawals.take():
+        for by_meter, runs in self.withdrawals.take(verdicts):
             self._take_runs(by_meter, runs)
         self._take_runs(True, self._admitted(True, end_place))
         arrived = [own] if (own := self._admitted(False, end_place)) else []
-        for runs, resent in (one for one in self._changes if one[0]):
-            runs = less_withdrawn(portfolio.days, runs) if resent else runs
+        for runs, resent in filter(itemgetter(0), self._changes):
+            runs = less_withdrawn(days, runs) if resent else runs
             self._note_newest(runs.ends())
-            arrived.append(runs.where(intake.admit(portfolio, runs, runs.holder, verdicts)))
+            arrived.append(runs.where(self.intake.admit(runs, runs.holder, verdicts)))
         self._changes = []
         self._take_runs(False, Runs.joined(*arrived) if arrived else None)
 
     def _take_runs(self, by_meter: bool, runs: Runs | None) -> None:
         if runs and by_meter:
-            self._send_changes(*self._meters.take(runs, self._batch.verdicts), resent=False)
+            self._send_changes(*self.meters.take(runs, self._batch.verdicts), resent=False)
         elif runs:
-            intake.take(self._portfolio, runs, self._batch.verdicts)
+            self.intake.take(runs, self._batch.verdicts)
 
     def _admitted(self, by_meter: bool, end_place: int) -> Runs | None:
         """The sound runs of accounts or of meters, by slot, with intervals for register reads."""
         if not (runs := self._batch.take_runs(by_meter, end_place)):
             return None
-        portfolio, verdicts = self._portfolio, self._batch.verdicts
-        if by_meter:
-            holders: Holders = self._meters.holders
-            admit, park = self._meters.admit, self._meters.park
-        else:
-            holders = portfolio.accounts
-            admit, park = partial(intake.admit, portfolio), partial(intake.park, portfolio)
+        taker = self.meters if by_meter else self.intake
+        holders, verdicts = self.meters.holders if by_meter else self.accounts, self._batch.verdicts
         slots = holders.find(runs.holder)
         sound = self._sound(runs, slots == 0, "meter" if by_meter else "account")
-        sound[sound] = admit(runs.where(sound), slots[sound], verdicts)
+        sound[sound] = taker.admit(runs.where(sound), slots[sound], verdicts)
         sound &= runs.ends() > runs.start
         runs, slots = runs.where(sound), slots[sound]
         runs = runs._replace(holder=slots if slots.all() else holders.find_or_add(runs.holder))
         if not (is_register := runs.label.astype(bool)).any():
             return runs
         reads = runs.where(is_register)
-        registers = portfolio.registers
+        registers = self.registers
         slots = registers.slots_of(holders, reads.holder, of_meters=by_meter)
         derived = registers.take(reads, slots, verdicts)
-        park(reads.where(~np.isin(reads.message, derived.message)))
+        taker.park(reads.where(~np.isin(reads.message, derived.message)))
         return Runs.merged(runs.where(~is_register), derived)
 
-    def _sound(self, runs: Runs, is_new: Column, field: str) -> Column:
+    def _sound(self, runs: Runs, is_new: Column, whose: str) -> Column:
         """Which runs have a proper id, and are not from the future."""
         last_start = runs.ends() - runs.minutes
         faults = {
             at: _too_early(f"the interval at {minute_text(int(last_start[at]))}")
             for at in (last_start > self._newest_allowed_minute).nonzero()[0].tolist()
         }
-        if bad_ids := decoding.id_faults(runs.holder[is_new], field):
+        if bad_ids := decoding.id_faults(runs.holder[is_new], whose):
             faults |= {at: bad_ids[name] for at, name in enumerate(runs.holder) if name in bad_ids}
         sound = np.ones(len(is_new), bool)
         for at, cause in faults.items():
@@ -236,26 +227,30 @@ class Router:
         return sound
 
     def _note_newest(self, ends: Column) -> None:
-        header = self._portfolio.header
+        header = self.header
         header.newest_reading_minute = int(ends.max(initial=header.newest_reading_minute))
 
     def _send_listings(self, listings: list[Listing]) -> None:
-        homes = self._homes(objects([one.meter for one in listings])).tolist() if listings else []
+        homes = (
+            self.homes(objects([listing.meter for listing in listings])).tolist()
+            if listings
+            else []
+        )
         for home in set(homes):
-            some = [one for one, at in zip(listings, homes, strict=True) if at == home]
-            if home == self._partition:
+            some = [listing for listing, at in zip(listings, homes, strict=True) if at == home]
+            if home == self.partition:
                 self._listings += some
             else:
                 self._send(home, Listings(some))
 
     def _send_changes(self, changes: Runs, homes: Column, *, resent: bool) -> None:
-        months, payloads = self._portfolio.rules.correction_months, self._batch.payloads
+        months, payloads = self.time.rules.correction_months, self._batch.payloads
         # No account's window opens later than this.
-        window_minute = self._portfolio.now_s // 60 - 1440 * SHORTEST_MONTH_DAYS * (months or 0)
+        window_minute = self.time.now_s // 60 - 1440 * SHORTEST_MONTH_DAYS * (months or 0)
         for home in set(homes.tolist()):
             runs = changes.where(homes == home)
-            if home == self._partition:
-                slots = self._portfolio.accounts.find(runs.holder)
+            if home == self.partition:
+                slots = self.accounts.find(runs.holder)
                 self._changes.append((runs._replace(holder=slots), resent))
                 continue
             old = (runs.start < window_minute) & (runs.message != NO_MESSAGE) & (months is not None)
@@ -266,7 +261,7 @@ class Router:
 
     def _send(self, home: int, note: inbox.Note) -> None:
         for pair in inbox.pack(note):
-            self._portfolio.out.forward(home, *pair)
+            self.outbox.changes.forward(home, *pair)
 
 
 def _too_early(what: str) -> str:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream.ledger.accounts.roster import Accounts
+from stream.ledger.metering.days import Days
 from stream.ledger.metering.meters import Meters
+from stream.ledger.metering.registers import Registers
 from stream.ledger.metering.runs import Runs
 from stream.ledger.metering.withdrawals import record
 from stream.ledger.metering.withdrawing import clearing_runs
-from stream.ledger.periods.portfolio import Portfolio
 from stream.ledger.storage.shapes import Withdrawn
 from stream.model.calendar import day_of, day_start, day_text
 from stream.model.errors import EventError
@@ -28,8 +30,15 @@ class _Waiting(NamedTuple):
 class ReadingWithdrawals:
     """They are gathered, and taken together before the readings that follow them."""
 
-    def __init__(self, portfolio: Portfolio, meters: Meters, verdicts: Verdicts) -> None:
-        self._portfolio, self._meters, self._verdicts = portfolio, meters, verdicts
+    def __init__(
+        self, accounts: Accounts, days: Days, meters: Meters, registers: Registers
+    ) -> None:
+        self._accounts, self._days, self._meters, self._registers = (
+            accounts,
+            days,
+            meters,
+            registers,
+        )
         self._waiting: list[_Waiting] = []
 
     def too_late(self, event: Withdrawal) -> str | None:
@@ -42,42 +51,37 @@ class ReadingWithdrawals:
             f"its {event.what} before {day_text(first_day)} stand, and those bills were not revised"
         )
 
-    def add(self, event: Withdrawal, message: int) -> None:
-        portfolio = self._portfolio
+    def add(self, event: Withdrawal, message: int, today: int) -> None:
         if event.meter:
-            slot, kept = (
-                self._meters.expect(event.meter, day_of(portfolio.now_s // 60)),
-                record(event),
-            )
+            slot, kept = self._meters.expect(event.meter, today), record(event)
         else:
-            portfolio.park_unless_known(customer := portfolio.expect(event.account or ""))
-            slot, kept = customer.slot, record(event, customer.listings())
+            self._accounts.park_unless_known(account := self._accounts.expect(event.account or ""))
+            slot, kept = account.slot, record(event, account.listings())
         self._waiting.append(_Waiting(event, kept, slot, message))
 
-    def take(self) -> Iterator[tuple[bool, Runs]]:
+    def take(self, verdicts: Verdicts) -> Iterator[tuple[bool, Runs]]:
         """The changes to meters' days, and to accounts'. Each lot must be taken before the next."""
         waiting, self._waiting = self._waiting, []
         turns: dict[tuple[int, bool], list[_Waiting]] = {}
         earlier: Counter[tuple[bool, int]] = Counter()
-        for one in waiting:
+        for withdrawal in waiting:
             # A holder's second withdrawal must see what its first has left.
-            earlier[holder := (bool(one.event.meter), one.slot)] += 1
-            turns.setdefault((earlier[holder], holder[0]), []).append(one)
-        for (_, by_meter), some in sorted(turns.items()):
+            earlier[holder := (bool(withdrawal.event.meter), withdrawal.slot)] += 1
+            turns.setdefault((earlier[holder], holder[0]), []).append(withdrawal)
+        for (_, by_meter), in_turn in sorted(turns.items()):
             lot: list[Runs] = []
-            for one in some:
+            for withdrawal in in_turn:
                 try:
-                    lot += self._changes(*one)
+                    lot += self._changes(*withdrawal, verdicts)
                 except EventError as error:
-                    self._verdicts.refuse(one.message, str(error))
+                    verdicts.refuse(withdrawal.message, str(error))
             if lot:
                 yield by_meter, Runs.joined(*lot)
 
     def _changes(
-        self, event: Withdrawal, kept: Withdrawn, slot: int, message: int
+        self, event: Withdrawal, kept: Withdrawn, slot: int, message: int, verdicts: Verdicts
     ) -> Iterator[Runs]:
-        portfolio, verdicts, registers = self._portfolio, self._verdicts, self._portfolio.registers
-        days = self._meters.days if event.meter else portfolio.days
+        days, registers = self._meters.days if event.meter else self._days, self._registers
         first_day = self._first_day(event)
         cleared = clearing_runs(days, slot, kept, first_day, message, verdicts)
         slots = registers.slots_of(days.holders, np.array([slot]), of_meters=bool(event.meter))
@@ -92,5 +96,9 @@ class ReadingWithdrawals:
     def _first_day(self, event: Withdrawal) -> int:
         if event.meter:
             return self._meters.window_start_day(self._meters.holders.slots.get(event.meter, 0))
-        accounts = self._portfolio.accounts
-        return int(accounts.window_start_day[accounts.slots.get(event.account or "", 0)])
+        slot, day = self._accounts.slots.get(event.account or "", 0), day_of(event.start_minute)
+        first_day = int(self._accounts.window_start_day[slot])
+        if day < first_day:
+            days = range(day, min(first_day, day_of(event.end_minute - 1) + 1))
+            return day if all(map(self._accounts.file(slot).lies_in_unbilled, days)) else first_day
+        return first_day

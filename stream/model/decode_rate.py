@@ -1,12 +1,13 @@
 """Builds a user's rate, and the series that it draws on. docs/rates.md describes the names."""
 
 import difflib
-import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import cast, get_args
 
 from stream.model import fields as check
 from stream.model.decode_hours import hour_rules
+from stream.model.determinants import registry
+from stream.model.determinants.kinds import Amounts, Determinant, Spread, Sum
 from stream.model.errors import EventError
 from stream.model.events import (
     BUILT_IN_RATES,
@@ -31,22 +32,8 @@ from stream.model.limits import (
     MAX_SERIES_DAYS,
     MAX_TIME_PERIODS,
 )
-from stream.model.syntax import NAME, SUBTOTAL, FormulaError, Operand, Parsed
+from stream.model.syntax import NAME, FormulaError, Operand, Parsed
 
-_OF_ANY_LINE = frozenset(
-    {"kwh", "balance_kwh", "cost_usd", "balance_cost_usd", "hours", "flat_cost_usd"}
-    | {"days", "cycle_days", "demand_kw", "energy_share", "loss_factor"}
-)
-_OF_A_MONTH = frozenset(
-    {"tag_kw", "capacity_ratio", "monthly_price", "spot_price", "reserve", "demand_curve_reserve"}
-)
-# What the filed leaves use, by the `per` that each needs. A rate may take these names for its own.
-_OF_THE_LEAVES = {
-    "weighted_forward_price": "tou",
-    **dict.fromkeys(("reserve_factor", "profiled_kwh", "profile_peak_kw"), "month"),
-    **dict.fromkeys(("growth_factor", "profile_month_kwh"), "month"),
-}
-_OF_HOURS = re.compile(r"\b((balance_)?kwh|hours|(balance_|flat_)?cost_usd)\b")
 _EVERY = frozenset({"type", "name", "version", "replace"})
 _RATE = _EVERY | {"effective", "tou", "holidays", "parameters", "series", "lines"}
 _SERIES = _EVERY | {"start", "end", "value"}
@@ -97,14 +84,16 @@ def _edition(name: str, fields: Fields) -> RateEdition:
         raise EventError(f"tou names over {MAX_TIME_PERIODS} periods")
     defaults = parameters("parameters", fields.get("parameters", {}))
     listed = check.sequence("series", fields.get("series", []), MAX_RATE_NAMES)
-    dated = sorted({_name("series", one) for one in listed})
-    for own in (*defaults, *dated):
-        if own in _OF_ANY_LINE | _OF_A_MONTH | {SUBTOTAL} or (own in defaults and own in dated):
-            raise EventError(f"the name {own} is taken; give the parameter or series another")
+    dated = tuple(sorted({_name("series", entry) for entry in listed}))
+    for taken in (*defaults, *dated):
+        declared = registry.DETERMINANTS.get(taken)
+        if (declared and declared.is_reserved) or (taken in defaults and taken in dated):
+            raise EventError(f"the name {taken} is taken; give the parameter or series another")
+    own = registry.own_names(defaults, dated)
     lines: list[RateLine] = []
     for number, entry in enumerate(check.sequence("lines", fields.get("lines"), MAX_RATE_LINES), 1):
         try:
-            lines.append(_line(entry, periods, {*defaults, *dated}, lines))
+            lines.append(_line(entry, periods, own, lines))
         except (EventError, FormulaError) as error:
             code = entry.get("code") if isinstance(entry, dict) else None
             named = f" ({check.shown(code)})" if code else ""
@@ -117,7 +106,7 @@ def _edition(name: str, fields: Fields) -> RateEdition:
         tou,
         _holidays(fields.get("holidays", [])),
         defaults,
-        tuple(dated),
+        dated,
         check.day("effective", fields["effective"]) if "effective" in fields else None,
         check.version(fields),
         check.replace(fields),
@@ -131,7 +120,9 @@ def _holidays(value: object) -> str | tuple[int, ...]:
     return tuple(sorted({check.day("holidays", day) for day in days}))
 
 
-def _line(entry: object, periods: set[str], own: set[str], above: list[RateLine]) -> RateLine:
+def _line(
+    entry: object, periods: set[str], own: Mapping[str, Determinant], above: list[RateLine]
+) -> RateLine:
     fields = check.given("it", entry, _LINE)
     code, text = fields.get("code"), fields.get("formula")
     if type(text) is not str:
@@ -146,7 +137,7 @@ def _line(entry: object, periods: set[str], own: set[str], above: list[RateLine]
     if line.tou and (line.tou not in periods or line.per == "tou"):
         cause = "does not go with per = tou" if line.tou in periods else "is not one of the rate's"
         raise check.refusal("tou", line.tou, cause + _nearest(line.tou, periods - {line.tou}))
-    is_second = any(one.code == EACH_ADDER for one in above)
+    is_second = any(earlier.code == EACH_ADDER for earlier in above)
     if line.code == EACH_ADDER and (line.per != "month" or is_second):
         raise EventError("a rate may have one line for each adder, with per = month")
     if len(text) > MAX_FORMULA_CHARACTERS:
@@ -154,33 +145,48 @@ def _line(entry: object, periods: set[str], own: set[str], above: list[RateLine]
     operands = Parsed(text, MAX_FORMULA_DEPTH).operands
     if len(operands) > MAX_FORMULA_OPERANDS:
         raise EventError(f"the formula has over {MAX_FORMULA_OPERANDS} numbers and names")
+    named = {
+        operand.text: registry.meaning(operand.text, line.code, own)
+        for operand in operands
+        if not operand.is_code
+    }
+    codes = {earlier.code for earlier in above}
     for operand in operands:
-        if fault := _fault(operand, line, own, {one.code for one in above}):
+        if fault := _fault(operand, line, named, own, codes):
             raise EventError(f"position {operand.position}: {fault}")
     return line
 
 
-def _fault(operand: Operand, line: RateLine, own: set[str], codes: set[str]) -> str | None:
-    text = operand.text
+def _fault(
+    operand: Operand,
+    line: RateLine,
+    named: Mapping[str, Determinant | None],
+    own: Mapping[str, Determinant],
+    codes: set[str],
+) -> str | None:
+    text, meant = operand.text, named.get(operand.text)
     if len(text) > MAX_NAME_CHARACTERS:
         return f"a name or number is over {MAX_NAME_CHARACTERS} characters long"
-    if (operand.is_code or text == SUBTOTAL) and line.per == "month":
+    if (operand.is_code or isinstance(meant, Amounts)) and line.per == "month":
         return "a line per month cannot add up other lines"
     if operand.is_code:
         return None if text in codes else f"no line above is {text}{_nearest(text, codes)}"
-    known = (
-        own | _OF_ANY_LINE | {SUBTOTAL} | ({"usd_per_kwh"} if line.code == EACH_ADDER else set())
-    )
-    if text in known or not NAME.fullmatch(text):
-        return None
-    if per := "month" if text in _OF_A_MONTH else _OF_THE_LEAVES.get(text):
-        if text == "profiled_kwh" and (line.tou or _OF_HOURS.search(line.formula)):
+    if isinstance(meant, Spread):
+        others = (other for other in named.values() if other and other is not meant)
+        if line.tou or any(isinstance(part, Sum) for other in others for part in other.needs()):
             return f"{text} does not go with tou, nor with another name for the line's hours"
-        return None if per == line.per else f"{text} needs a line with per = {per}"
+    if meant:
+        return (
+            None if meant.per in (None, line.per) else f"{text} needs a line with per = {meant.per}"
+        )
+    if not NAME.fullmatch(text):
+        return None
     if text in codes:
         return f"{text} is a line; write SUM({text})"
-    hint = _nearest(text, known | _OF_A_MONTH) or "; list it under parameters or series"
-    return f"{text} is unknown{hint}"
+    known = [
+        name for name in (*own, *registry.DETERMINANTS) if registry.meaning(name, line.code, own)
+    ]
+    return f"{text} is unknown{_nearest(text, known) or '; list it under parameters or series'}"
 
 
 def _nearest(text: str, known: Collection[str]) -> str:

@@ -23,10 +23,6 @@ class FatalError(Exception):
     """Nothing could be done. Commands print the message as one line and exit with status 2."""
 
 
-class MissingInputError(Exception):
-    """A period cannot be billed yet. The message is an entry of its `waiting_for`."""
-
-
 def reason_of(faults: Iterable[str]) -> str:
     """Of a reject, from all that was wrong with its message."""
     causes = list(dict.fromkeys(faults))

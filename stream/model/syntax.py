@@ -8,7 +8,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 NAME = re.compile(r"[a-z][a-z0-9_]*")
-SUBTOTAL = "subtotal"
 
 _TOKEN = re.compile(r"[0-9]*\.?[0-9]+|[A-Za-z][A-Za-z0-9_]*|[^ \t\r\n]")
 

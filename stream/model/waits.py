@@ -246,7 +246,7 @@ def waits_of(accrual: Mapping[str, Any]) -> list[Mapping[str, str]]:
 
 def released_wait(said: str) -> dict[str, str]:
     """Accruals of formats 1 and 2 have only the text, which starts with its kind."""
-    for wait in (MORE_READINGS, ONLY_USAGE, UNPRICEABLE_USAGE):
+    for wait in (MORE_READINGS, ACCOUNT, ONLY_USAGE, UNPRICEABLE_USAGE):
         if said == wait.text:
             return wait.printed()
     return {"kind": said.partition(":")[0], "remedy": said.partition(": ")[2] or said}

@@ -28,7 +28,7 @@ class Destination(Protocol):
     async def put(self, files: list[DayFile]) -> Counter[str]: ...
 
 
-class Folder:
+class FolderDestination:
     def __init__(self, path: Path) -> None:
         self._path = path
 
@@ -52,7 +52,7 @@ class Topics:
     ) -> None:
         self._connection, self._shape = connection, shape
         broker = hashlib.sha256(connection.broker.encode()).hexdigest()[:12]
-        self._copies = Folder(data_dir / f"{connection.prefix}-{broker}")
+        self._copies = FolderDestination(data_dir / f"{connection.prefix}-{broker}")
         self._sent_paths: set[str] = set()
 
     async def put(self, files: list[DayFile]) -> Counter[str]:

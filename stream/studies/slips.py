@@ -8,17 +8,25 @@ from typing import NamedTuple
 
 from stream.model import calendar, fields
 from stream.model.decode import build_event
+from stream.model.determinants import registry
+from stream.model.determinants.kinds import (
+    Amounts,
+    Channel,
+    Derived,
+    Determinant,
+    Max,
+    Split,
+    Spread,
+    Sum,
+)
 from stream.model.events import POWER_FOR_JOBS, Account, Capacity, Price, Reading, Register
 from stream.model.exact import from_micro, micro_text, text
-from stream.model.syntax import SUBTOTAL, summed_codes
+from stream.model.losses import PRIMARY_MICRO_LOSS, SECONDARY_MICRO_LOSS, micro_loss_factor
 from stream.studies.book import Book, Record
 from stream.tariff.formula import Formula
-from stream.tariff.losses import PRIMARY_MICRO_LOSS, SECONDARY_MICRO_LOSS, micro_loss_factor
 from stream.tariff.rates import formula_of, values_of
 
 _ABOVE_ANY_VERSION = 2**40
-_OF_ALL_ENERGY = ("kwh", "cost_usd", "profiled_kwh")
-_OF_THE_BALANCE = ("balance_kwh", "balance_cost_usd")
 
 
 class Slip(NamedTuple):
@@ -82,39 +90,59 @@ def totals_at_kwh(record: Record, kwh: Fraction) -> Iterator[Fraction]:
     """
     if not (billed_kwh := Fraction(record["kwh"])):
         return
-    scale = kwh / billed_kwh
-    scales = dict.fromkeys((*_OF_ALL_ENERGY, *_OF_THE_BALANCE), scale)
-    yield _reworked(record, scales)
-    scales["demand_kw"] = scale
-    if record["nypa"] and (share := _energy_share(record, 1)) not in (0, 1):
-        new_share = _energy_share(record, scale)
-        scales |= dict.fromkeys(_OF_THE_BALANCE, scale * (1 - new_share) / (1 - share))
-        scales["energy_share"] = new_share / share
-    yield _reworked(record, scales)
+    for demand_scale in (Fraction(1), kwh / billed_kwh):
+        yield _reworked(record, kwh / billed_kwh, demand_scale)
 
 
-def _energy_share(record: Record, scale: Fraction | int) -> Fraction:
-    first, end = (fields.day(edge, record[edge]) for edge in ("period_start", "period_end"))
-    hours = (calendar.day_start(end) - calendar.day_start(first)) // 60
-    demand_kw = Fraction(record["demand_kw"]) * scale
-    served = (
-        (Fraction(allocation["kw"]), allocation["hours"])
-        for allocation in record["nypa"]["allocations"]
-    )
-    return Fraction(sum(kw / max(demand_kw, kw) * own / hours for kw, own in served if kw))
-
-
-def _reworked(record: Record, scales: dict[str, Fraction]) -> Fraction:
+def _reworked(record: Record, energy_scale: Fraction, demand_scale: Fraction) -> Fraction:
     amounts: list[tuple[str, Fraction]] = []
     for line in record["lines"]:
-        formula, given = formula_of(line), values_of(line)
-        values = {name: Fraction(given[name]) * scales.get(name, 1) for name in formula.names}
-        for name in (name for name in values if name == SUBTOTAL or summed_codes(name)):
-            codes = summed_codes(name)
-            values[name] = Fraction(sum(usd for code, usd in amounts if code in codes or not codes))
+        formula, given, values = formula_of(line), values_of(line), {}
+        for name in formula.names:
+            values[name], meant = Fraction(given[name]), registry.meaning(name, line["code"], {})
+            if isinstance(meant, Amounts):
+                named = (usd for code, usd in amounts if code in meant.codes or not meant.codes)
+                values[name] = Fraction(sum(named))
+            elif meant and (before := _in_proportion(meant, record, Fraction(1), Fraction(1))):
+                values[name] *= _in_proportion(meant, record, energy_scale, demand_scale) / before
         amount = Formula(formula.with_values(values)).printed(2)
         amounts.append((line["code"], Fraction(amount or 0)))
     return Fraction(sum(usd for _, usd in amounts))
+
+
+def _in_proportion(
+    meant: Determinant, record: Record, energy: Fraction, demand: Fraction
+) -> Fraction:
+    """To the figure, when the period's energy and demand are scaled by these."""
+    if isinstance(meant, Split):
+        return _split(meant, record, demand) if record["nypa"] and not meant.per else Fraction()
+    if isinstance(meant, Derived):
+        parts = {
+            name: _in_proportion(part, record, energy, demand) for name, part in meant.names.items()
+        }
+        return Formula(meant.formula).exactly(parts)
+    of_energy = isinstance(meant, Spread) or (
+        isinstance(meant, Sum) and meant.channel is Channel.MICRO_KWH
+    )
+    return energy if of_energy else demand if isinstance(meant, Max) else Fraction(1)
+
+
+def _split(meant: Split, record: Record, demand_scale: Fraction) -> Fraction:
+    first, end = (fields.day(edge, record[edge]) for edge in ("period_start", "period_end"))
+    hours, nypa = (calendar.day_start(end) - calendar.day_start(first)) // 60, record["nypa"]
+    served = [(allocation["kw"], allocation["hours"]) for allocation in nypa["allocations"]]
+    parts = (
+        registry.ALLOCATION_KW,
+        registry.ALLOCATION_HOURS,
+        registry.PERIOD_HOURS,
+        registry.DEMAND_KW,
+    )
+    demand_kw = Fraction(record[registry.DEMAND_KW.name]) * demand_scale
+    total = Fraction()
+    for allocation in served if meant.over == "each" else [(nypa[parts[0].name], hours)]:
+        values = zip(parts, map(Fraction, (*allocation, hours, demand_kw)), strict=True)
+        total += Formula(meant.formula).exactly({part.name: value for part, value in values})
+    return total
 
 
 def _setting(wrong: Record) -> Callable[[Record], Record]:
@@ -148,7 +176,7 @@ def _tags(book: Book, records: list[Record]) -> dict[str, dict[int, str]]:
     for record in records:
         for line in (line for line in record["lines"] if "tag_source" in line["inputs"]):
             year = calendar.capability_year(fields.month("month", line["month"]))
-            tags[record["account"]][year] = text(Fraction(values_of(line)["tag_kw"]), 6)
+            tags[record["account"]][year] = text(Fraction(values_of(line)[registry.TAG_KW.name]), 6)
     for terms in book.terms:
         tags[terms.account] |= {year: micro_text(kw, 6) for year, kw in terms.micro_ucap_kw}
     return tags

@@ -160,7 +160,7 @@ class Figures:
             return Fractions(top, bottom)
 
         owner = np.arange(len(counts)).repeat(counts)
-        near, size = (np.bincount(owner, one, len(counts)) for one in (self._near, self._size))
+        near, size = (np.bincount(owner, terms, len(counts)) for terms in (self._near, self._size))
         return Figures(near, size, self._steps + int(counts.max(initial=0)), exact)
 
     def rounded(self, places: int, *, trust_floats: bool = True) -> Column:

@@ -3,7 +3,10 @@
 import operator
 import re
 from collections.abc import Callable, Mapping
-from functools import reduce
+from fractions import Fraction
+from functools import lru_cache, reduce
+
+import numpy as np
 
 from stream.model.digits import texts
 from stream.model.syntax import Parsed, Tree, sum_name, summed_codes
@@ -45,6 +48,12 @@ class Formula:
 
         return _NAME.sub(value, self.text)
 
+    def exactly(self, values: Mapping[str, Fraction]) -> Fraction:
+        """For one case. A division by zero gives 0."""
+        figure = self.work_out(lambda name: Figures.repeated(values[name], 1), 1)
+        (top,), (bottom,) = figure.exact(np.zeros(1, np.int64))
+        return Fraction(top, bottom or 1)
+
     def printed(self, places: int) -> str | None:
         """The value of a formula that has no names, or None if it divides by zero."""
         figure = self.work_out(dict[str, Figures]().__getitem__, 1)
@@ -52,28 +61,14 @@ class Formula:
         return printed
 
 
-class Worksheet:
-    """The figures of `count` cases. A name has a formula or is looked up, and is worked once."""
-
-    def __init__(
-        self, count: int, formulas: Mapping[str, Formula], look_up: Callable[[str], Figures]
-    ) -> None:
-        self._count, self._formulas, self._look_up = count, formulas, look_up
-        self._known: dict[str, Figures] = {}
-
-    def __getitem__(self, name: str) -> Figures:
-        if name not in self._known:
-            formula = self._formulas.get(name)
-            self._known[name] = self.work_out(formula) if formula else self._look_up(name)
-        return self._known[name]
-
-    def work_out(self, formula: Formula) -> Figures:
-        return formula.work_out(self.__getitem__, self._count)
+formula_from = lru_cache(maxsize=4096)(Formula)
 
 
 def _walk(tree: Tree, value_of: Callable[[str], Figures], count: int) -> Figures:
     if isinstance(tree, str):
         return value_of(tree)
     if isinstance(tree, tuple):
-        return reduce(_OPERATIONS[tree[0]], (_walk(one, value_of, count) for one in tree[1]))
+        return reduce(
+            _OPERATIONS[tree[0]], (_walk(operand, value_of, count) for operand in tree[1])
+        )
     return Figures.repeated(tree, count)

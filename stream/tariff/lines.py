@@ -1,23 +1,27 @@
-"""What a rate is made of, and the names that all rates share. docs/tariffs.md lists the rest."""
+"""What a rate is made of. All that it asks of a period follows from the names in its formulas."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from stream.model.events import Holidays, Per, TouRule
-from stream.model.syntax import SUBTOTAL, summed_codes
+from stream.model.determinants import registry
+from stream.model.determinants.kinds import (
+    Amounts,
+    Channel,
+    Dated,
+    Derived,
+    Determinant,
+    Earlier,
+    Source,
+    Spread,
+    Sum,
+    Term,
+    Unit,
+)
+from stream.model.events import Account, Holidays, Per, TouRule
+from stream.model.waits import Wait
 from stream.tariff.formula import Formula
-
-PARAMETER, SERIES = "parameter", "series"
-PRICED = frozenset({"cost_usd", "flat_cost_usd"})
-"""The names that need day-ahead prices."""
-
-BALANCE = {
-    # Reading: NYPA bills its own part, so lines price the balance.
-    "balance_kwh": Formula("kwh * (1 - energy_share)"),
-    "balance_cost_usd": Formula("cost_usd * (1 - energy_share)"),
-}
 
 Shown = int | str | None
 """An input's decimal places; or a text or a null that stands for it."""
@@ -31,44 +35,44 @@ class Line:
     formula: Formula
     shows: Mapping[str, Shown]
     """The `inputs` of a charge record, in order. They include every name in the formula."""
-    where: Mapping[str, Formula] = field(default_factory=dict)
-    """Names that the leaf itself defines."""
+    where: Mapping[str, str] = field(default_factory=dict)
+    """Names that the leaf itself defines. Each formula may use those before it."""
     with_capacity_ratio: bool | None = None
     """True or False for a line that applies only with, or without, a NYPA share of capacity."""
     required: bool = True
     """False where a missing input leaves the line out, and holds no bill."""
     tou: str | None = None
     source: str | None = None
-    own: Mapping[str, str] = field(default_factory=dict)
-    """The names that a user's rate declares, each as a PARAMETER or a SERIES."""
-    is_users: bool = False
+    meanings: Mapping[str, Determinant] = field(default_factory=dict)
+    """Of the names on a line of a user's rate."""
 
     @cached_property
-    def adds_up(self) -> bool:
-        """Whether it rests on the amounts of lines above it."""
-        return any(name == SUBTOTAL or summed_codes(name) for name in self.formula.names)
+    def names(self) -> dict[str, Determinant]:
+        """What each figure that it shows means."""
+        known = {**registry.DETERMINANTS, **self.meanings}
+        for name, formula in self.where.items():
+            known[name] = registry.bound(Derived(name, Unit("", 6), "", formula), known)
+        return {name: known[name] for name, how in self.shows.items() if type(how) is int}
+
+    @cached_property
+    def needs(self) -> tuple[Determinant, ...]:
+        return _in_order(part for meant in self.names.values() for part in meant.needs())
+
+    @cached_property
+    def from_market(self) -> tuple[Dated | Spread, ...]:
+        return tuple(needed for needed in self.needs if isinstance(needed, Dated | Spread))
+
+    @cached_property
+    def sums(self) -> tuple[Sum, ...]:
+        return tuple(needed for needed in self.needs if isinstance(needed, Sum))
+
+    @cached_property
+    def amounts(self) -> tuple[Amounts, ...]:
+        return tuple(needed for needed in self.needs if isinstance(needed, Amounts))
 
     def rests_on(self, code: str) -> bool:
-        return any(name == SUBTOTAL or code in summed_codes(name) for name in self.formula.names)
-
-    @cached_property
-    def definitions(self) -> dict[str, Formula]:
-        return BALANCE | dict(self.where)
-
-    @cached_property
-    def needs(self) -> frozenset[str]:
-        """The names that must be supplied. A rate's own are marked, as in `series:tag_price`."""
-        return frozenset(
-            self._supplied(name for name, how in self.shows.items() if type(how) is int)
-        )
-
-    def _supplied(self, names: Iterable[str]) -> Iterable[str]:
-        for name in names:
-            defined = self.definitions.get(name)
-            if name in self.own:
-                yield f"{self.own[name]}:{name}"
-            else:
-                yield from self._supplied(defined.names) if defined else (name,)
+        """Whether it adds up the lines above that have this code."""
+        return any(code in amounts.codes or not amounts.codes for amounts in self.amounts)
 
 
 class Section(NamedTuple):
@@ -91,9 +95,9 @@ class Rate:
     leaves: tuple[Leaf, ...] = ()
     tou: tuple[TouRule, ...] = ()
     holidays: Holidays = ()
-    micro_parameters: Mapping[str, int | None] = field(default_factory=dict)
+    parameters: Mapping[str, Term] = field(default_factory=dict)
     is_users: bool = False
-    missing: str | None = None
+    missing: Wait | None = None
     """Where this stands in for a rate that is not known, what a period waits for."""
 
     def leaf_of(self, month: int) -> Leaf:
@@ -102,21 +106,66 @@ class Rate:
 
     def periods_billed(self, names: Iterable[str]) -> set[str]:
         """Those of the time-of-use periods whose own kWh some line needs."""
-        per_tou = any(one.per == "tou" for leaf in self.leaves for one in leaf.sections)
-        if per_tou or "profiled_kwh" in self.needs:
+        per_tou = any(section.per == "tou" for leaf in self.leaves for section in leaf.sections)
+        if per_tou or any(isinstance(needed, Spread) for needed in self.needs):
             return set(names)
         return {line.tou for line in self.lines if line.tou}
 
-    @cached_property
-    def series(self) -> list[str]:
-        """Those that some line names."""
-        owns = (one for line in self.lines for one in line.own.items())
-        return sorted({name for name, kind in owns if kind == SERIES})
+    def inputs(self) -> list[str]:
+        """What must be sent for it, beside the kWh and its parameters, in a user's words."""
+        markets = (
+            source.about
+            for needed in self.needs
+            if not isinstance(needed, Term)
+            for source in needed.sources
+        )
+        by_interval = (kept.price and kept.channel is Channel.MICRO_KWH for kept in self.sums)
+        terms = (needed.asks_for for needed in self.needs if isinstance(needed, Term))
+        return list(
+            filter(
+                None, dict.fromkeys((*markets, *["interval readings"] * any(by_interval), *terms))
+            )
+        )
+
+    def looks_back(self, terms: Account, capability_year: int) -> bool:
+        """Whether it needs what the account's meters showed at the system peak before that year."""
+        earlier = (term for term in self.terms if isinstance(term, Earlier))
+        return any(term.looks_back(terms, capability_year) for term in earlier)
 
     @cached_property
     def lines(self) -> list[Line]:
-        return [line for leaf in self.leaves for one in leaf.sections for line in one.lines]
+        return [line for leaf in self.leaves for section in leaf.sections for line in section.lines]
 
     @cached_property
-    def needs(self) -> frozenset[str]:
-        return frozenset(name for line in self.lines for name in line.needs)
+    def needs(self) -> tuple[Determinant, ...]:
+        return _in_order(needed for line in self.lines for needed in line.needs)
+
+    @cached_property
+    def sums(self) -> tuple[Sum, ...]:
+        """A record prints its kWh on any rate."""
+        return tuple(
+            kept for kept in _in_order((registry.KWH, *self.needs)) if isinstance(kept, Sum)
+        )
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The split's comes first on any rate. A parameter is needed even if no line names it."""
+        named = (needed for needed in self.needs if isinstance(needed, Term))
+        first = (registry.PEAK_PERIOD_DEMAND_KW, *self.parameters.values())
+        return tuple(dict.fromkeys((*first, *named)))
+
+    @cached_property
+    def sources(self) -> tuple[Source, ...]:
+        """The market events that can change a bill, in the order in which a revision names them."""
+        used = dict.fromkeys(
+            source for needed in self.needs + self.terms for source in needed.sources
+        )
+        kinds = [source.kind for source in registry.SOURCES]
+        return tuple(sorted(used, key=lambda source: kinds.index(source.kind)))
+
+
+def _in_order(determinants: Iterable[Determinant]) -> tuple[Determinant, ...]:
+    """Each once: the declared ones as they are declared, and then the others."""
+    distinct = dict.fromkeys(determinants)
+    declared = (known for known in registry.DETERMINANTS.values() if known in distinct)
+    return tuple(dict.fromkeys(declared) | distinct)

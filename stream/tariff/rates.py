@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from stream.model.determinants.registry import CAPACITY_RATIO
 from stream.model.events import EACH_ADDER, HOURLY, PROFILE, RETAIL
 from stream.tariff import rge_hourly_2007, rge_hourly_2017, rge_non_demand
 from stream.tariff.formula import Formula
@@ -22,10 +23,9 @@ CAPACITY_CODES = ("ucap", "demand_curve_reserve", "additional_ucap")
 
 def line_of(printed: Mapping[str, Any]) -> Line:
     """The line of a leaf that gave a line of a charge record."""
-    leaf = next(
-        one for rate in RATES.values() for one in rate.leaves if one.name == printed["leaf"]
-    )
-    with_capacity_ratio = printed["inputs"].get("capacity_ratio") is not None
+    leaves = {leaf.name: leaf for rate in RATES.values() for leaf in rate.leaves}
+    leaf = leaves[printed["leaf"]]
+    with_capacity_ratio = printed["inputs"].get(CAPACITY_RATIO.name) is not None
     lines = {
         line.code: line
         for section in leaf.sections
@@ -36,7 +36,7 @@ def line_of(printed: Mapping[str, Any]) -> Line:
 
 
 def formula_of(printed: Mapping[str, Any]) -> Formula:
-    """Of a charge record's line. Records of format 1 do not print theirs."""
+    """Of a charge record's line. The oldest records do not print theirs."""
     return Formula(printed["formula"]) if "formula" in printed else line_of(printed).formula
 
 

@@ -16,8 +16,8 @@ ENERGY = Line(
         "loss_factor": 6,
     },
     where={
-        "balance_kwh": Formula("printed_balance_kwh"),
-        "usd_per_mwh": Formula("balance_cost_usd * 1000 / (kwh * (1 - energy_share))"),
+        "balance_kwh": "printed_balance_kwh",
+        "usd_per_mwh": "balance_cost_usd * 1000 / (kwh * (1 - energy_share))",
     },
 )
 # Reading: the leaf names no adders, but real bills have them, so any that exist are billed.

@@ -1,7 +1,5 @@
 """RG&E hourly pricing from 1 May 2017: PSC 19 leaf 194.5. Energy is as on leaf 204.6."""
 
-from datetime import date
-
 from stream.tariff.lines import Leaf, Section
 from stream.tariff.rge_hourly_2007 import ADDERS, ENERGY, capacity
 
@@ -17,8 +15,3 @@ LEAF = Leaf(
     2017 * 12 + 4,
     (Section("period", (ENERGY,)), Section("month", CAPACITY), Section("month", (ADDERS,))),
 )
-
-
-def has_metered_tag(service_start_day: int, capability_year: int) -> bool:
-    """Tags are set each April, so a customer who starts later takes the class profile's."""
-    return service_start_day < date(capability_year, 4, 1).toordinal()

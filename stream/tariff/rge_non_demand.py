@@ -6,24 +6,24 @@ from stream.tariff.lines import Leaf, Line, Section, Shown
 
 # Energy Component: the forward price weighted by the class profile, adjusted for losses.
 # Reading: the leaf gives no loss figure, so it is the account's.
-_ENERGY_USD_PER_KWH = Formula("usd_per_mwh / 1000 / (1 - loss_factor)")
+_ENERGY_USD_PER_KWH = "usd_per_mwh / 1000 / (1 - loss_factor)"
 ENERGY = Line(
     "energy",
     Formula(f"balance_kwh * {_ENERGY_USD_PER_KWH}"),
     {"balance_kwh": 3, "usd_per_kwh": 9, "usd_per_mwh": 6, "loss_factor": 6},
-    where={"usd_per_kwh": _ENERGY_USD_PER_KWH, "usd_per_mwh": Formula("weighted_forward_price")},
+    where={"usd_per_mwh": "weighted_forward_price", "usd_per_kwh": _ENERGY_USD_PER_KWH},
 )
 
-_MONTH_KWH = Formula("profiled_kwh * (1 - energy_share)")
+_MONTH_KWH = "profiled_kwh * (1 - energy_share)"
 # UCAPreq: the class's demand in last year's system peak hour, grossed up for losses and growth.
 _UCAP_KW = "tag_kw / (1 - loss_factor) * growth_factor"
 
 
 def _capacity(code: str, usd_per_kw: str) -> tuple[Line, Line]:
     # Reading: "converted to $/kWh" divides by the profile's kWh in the whole calendar month.
-    usd_per_kwh = Formula(f"{_UCAP_KW} * {usd_per_kw} / profile_month_kwh")
+    usd_per_kwh = f"{_UCAP_KW} * {usd_per_kw} / profile_month_kwh"
     formula = Formula(f"balance_kwh * {usd_per_kwh}")
-    where = {"usd_per_kwh": usd_per_kwh, "tag_kw": Formula("profile_peak_kw")}
+    where = {"tag_kw": "profile_peak_kw", "usd_per_kwh": usd_per_kwh}
     shows: dict[str, Shown] = {"balance_kwh": 3, "usd_per_kwh": 9, "tag_kw": 6}
     shows |= {"tag_source": "profile", "growth_factor": 6, "loss_factor": 6, "profile_month_kwh": 6}
     prices = dict.fromkeys(Formula(usd_per_kw).names, 6)
@@ -34,7 +34,7 @@ def _capacity(code: str, usd_per_kw: str) -> tuple[Line, Line]:
             code,
             formula,
             shows | {"capacity_ratio": 6, "peak_period_demand_kw": 3} | prices,
-            where | {"balance_kwh": Formula("profiled_kwh * (1 - capacity_ratio)")},
+            where | {"balance_kwh": "profiled_kwh * (1 - capacity_ratio)"},
             True,
         ),
     )

@@ -18,7 +18,7 @@ from tests.fuzz.episodes import NOW
 from tests.ledger.desk import Desk, running_totals, whole_records
 from tests.reference.basics import HOUR
 
-SHAPES = dict.fromkeys((rows.DAY, rows.METER_DAY, rows.REGISTER_DAY), shapes.Day) | {
+SHAPES = dict.fromkeys((rows.DAY, rows.METER_DAY, rows.REGISTER_DAY), shapes.StoredDay) | {
     rows.HISTORY: shapes.History,
     rows.PERIOD: shapes.Period,
     rows.PRICE_DAY: shapes.PriceDay,

@@ -8,21 +8,21 @@ from tests.support import Worker, produce, read_json, wait_until
 # Each bug strikes after the ledger has been changed, so only a replay can give the right bills.
 WITH_BUGS = """
 from stream.cli.main import main
-from stream.ledger.periods import intake
+from stream.ledger.periods.intake import Intake
 from stream.ledger.rating import charges
 from stream.model.ranking import rank
 
-take, issue = intake.take, charges.issue
+take, issue = Intake.take, charges.issue
 
-def buggy_take(portfolio, runs, faults):
-    take(portfolio, runs, faults)
+def buggy_take(intake, runs, faults):
+    take(intake, runs, faults)
     assert rank(13) not in runs.rank
 
 def buggy_issue(record, *rest):
     assert record.account != "CURSED"
     return issue(record, *rest)
 
-intake.take, charges.issue = buggy_take, buggy_issue
+Intake.take, charges.issue = buggy_take, buggy_issue
 main()
 """
 

@@ -23,11 +23,10 @@ from stream.cli.printing.output import (
 from stream.cli.reading import listing
 from stream.cli.reading.inputs import Inputs, file_options, from_option
 from stream.explain import published, report
-from stream.explain.hours import Hour, hours_of
+from stream.explain.hours import BilledHour, hours_of, needs_market
 from stream.formats.options import ReadOptions
 from stream.ledger.market.market import Market
 from stream.model.errors import FatalError
-from stream.model.events import PROFILE
 from stream.model.rules import Rules
 from stream.runtime.connection import Connection
 
@@ -112,11 +111,13 @@ def explain(
     sys.exit(status)
 
 
-async def _from_broker(connection: Connection, name: str, day: str) -> tuple[Item, list[Hour]]:
+async def _from_broker(
+    connection: Connection, name: str, day: str
+) -> tuple[Item, list[BilledHour]]:
     record = published.holding(await published.latest_records(connection, name), name, day)
     record = record or _refuse(await published.latest_of(connection, "accruals", name), name, day)
     days = await published.latest_of(connection, "hours", name)
-    market = await published.read_market(connection) if record["rate"] == PROFILE else Market.of([])
+    market = await published.read_market(connection) if needs_market(record) else Market.of([])
     return record, hours_of(record, days, market)
 
 
@@ -126,7 +127,7 @@ def _refuse(accruals: list[Item], name: str, day: str) -> NoReturn:
     raise FatalError(printable(f"account {name} has no period that holds {day}"))
 
 
-def _print_table(record: Item, hours: list[Hour], with_hours: bool) -> None:
+def _print_table(record: Item, hours: list[BilledHour], with_hours: bool) -> None:
     # Hours first, so that the bill is what stays on the screen.
     if with_hours and hours:
         rows = [report.hour_row(hour) for hour in hours]

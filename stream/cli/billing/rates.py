@@ -13,17 +13,8 @@ from stream.model.events import RateEdition
 from stream.model.syntax import NAME
 from stream.tariff.catalogue import Entry, entries
 from stream.tariff.contracts import rate_of
-from stream.tariff.lines import PRICED
 
 _ALIASES = {"hourly": "leaf-194.5", "profile": "leaf-160.26.1.1"}
-_INPUTS = {
-    "day-ahead prices": PRICED,
-    "interval readings": {"cost_usd"},
-    "forward prices": {"weighted_forward_price"},
-    "capacity prices": {"monthly_price", "spot_price", "reserve", "demand_curve_reserve"},
-    "a capacity tag": {"tag_kw"},
-    "volts or a loss factor": {"loss_factor"},
-}
 
 
 @click.command()
@@ -58,8 +49,7 @@ def _check(paths: list[Path]) -> int:
     editions = [event for event, _ in inputs.checked() if isinstance(event, RateEdition)]
     for edition in editions:
         rate, defaults = rate_of(edition), edition.micro_parameters
-        needs = [what for what, names in _INPUTS.items() if names & rate.needs]
-        needs += (f"the series {name}" for name in rate.series)
+        needs = rate.inputs()
         needs += (f"the account's {name}" for name in defaults if defaults[name] is None)
         say(printable(f"{edition.name} is sound, with {counted(len(edition.lines), 'line')}"))
         say(f"  it needs {', '.join(needs) or 'only the kWh'}")

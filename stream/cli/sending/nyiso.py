@@ -20,7 +20,14 @@ from stream.model.calendar import day_of
 from stream.model.errors import FatalError
 from stream.model.limits import FIRST_YEAR, LAST_YEAR
 from stream.nyiso.datasets import DATASETS
-from stream.nyiso.destinations import CHANGED, NEW, UNCHANGED, Destination, Folder, Topics
+from stream.nyiso.destinations import (
+    CHANGED,
+    NEW,
+    UNCHANGED,
+    Destination,
+    FolderDestination,
+    Topics,
+)
 from stream.nyiso.fetcher import FAILED, PENDING, Fetcher
 from stream.nyiso.site import OutageError, open_site
 from stream.runtime.cluster.topics import ensure_topics
@@ -95,7 +102,7 @@ def nyiso(
     folder, shape = data_dir / "nyiso-files", (partitions, replication)
 
     async def run() -> int:
-        target: Destination = Folder(out or Path())
+        target: Destination = FolderDestination(out or Path())
         if connection and not out:
             await ensure_topics(connection, *shape)
             target = Topics(connection, shape, folder / "sent")

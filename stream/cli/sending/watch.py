@@ -10,7 +10,7 @@ import click
 
 from stream.cli.printing.output import printable
 from stream.cli.reading.inputs import Inputs
-from stream.formats.drop_folder import DropFolder, Journal, Seen
+from stream.formats.drop_folder import DropFolder, Seen, SentFiles
 from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
 from stream.formats.parts import Stage
@@ -27,7 +27,7 @@ RETRY_S = 5
 
 class Watcher:
     def __init__(
-        self, folder: DropFolder, journal: Journal, options: ReadOptions, replace: bool
+        self, folder: DropFolder, journal: SentFiles, options: ReadOptions, replace: bool
     ) -> None:
         self._folder, self._journal, self._options = folder, journal, options
         self._replace, self._memory = replace, Memory()
@@ -104,7 +104,7 @@ def watch(
     target = f"{connection.broker} {connection.prefix} {folder.path.resolve()}"
     try:
         data_dir.mkdir(parents=True, exist_ok=True)
-        with closing(Journal(data_dir / "watch-1.sqlite", target)) as journal:
+        with closing(SentFiles(data_dir / "watch-1.sqlite", target)) as journal:
             asyncio.run(run(Watcher(folder, journal, options, replace)))
     except (OSError, sqlite3.Error) as error:
         raise FatalError(f"cannot keep the list of sent files in {data_dir}: {error}") from None

@@ -16,7 +16,7 @@ from stream.cli.options import connection_options, setting, topic_options
 from stream.cli.reading.inputs import file_options
 from stream.formats.options import ReadOptions
 from stream.gateway.link import Link
-from stream.gateway.server import Gateway, Settings, log
+from stream.gateway.server import Gateway, GatewaySettings, log
 from stream.model.errors import FatalError
 from stream.runtime.connection import Connection
 
@@ -73,12 +73,12 @@ def gateway(
     logging.basicConfig(format="%(asctime)s %(message)s")
     log.setLevel(logging.INFO)
     link = Link(connection, partitions, replication, ack_timeout_s)
-    settings = Settings(tokens, max_body_bytes, read_options)
+    settings = GatewaySettings(tokens, max_body_bytes, read_options)
     asyncio.run(_serve(link, settings, host, port, _https(https_cert_file, https_key_file)))
 
 
 async def _serve(
-    link: Link, settings: Settings, host: str, port: int, https: ssl.SSLContext | None
+    link: Link, settings: GatewaySettings, host: str, port: int, https: ssl.SSLContext | None
 ) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -8,15 +8,15 @@ from stream.ledger.storage import rows
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import PriceDay
 from stream.model import calendar
+from stream.model.determinants import registry
 from stream.model.errors import EventError
 from stream.model.events import DatedFigure, Price, Series
 from stream.model.exact import short_text
 from stream.model.passed_over import PassedOver
 from stream.model.ranking import Claim, Verdict, admit, rank
 from stream.model.verdicts import Verdicts
-from stream.tariff.lines import SERIES
 
-SYSTEM_LOAD, LOAD_FORECAST = "system_load", "load_forecast"
+SERIES, SYSTEM_LOAD, LOAD_FORECAST = registry.SERIES.kind, "system_load", "load_forecast"
 
 
 class Stretch(NamedTuple):
@@ -27,10 +27,6 @@ class Stretch(NamedTuple):
     row_day: int
     first_place: int
     values: Sequence[int | None]
-
-
-def scope(kind: str, name: str) -> str:
-    return f"{kind}/{name}"
 
 
 class DatedValues:
@@ -67,7 +63,7 @@ class DatedValues:
 
 
 def _key(kind: str, name: str, day: int) -> bytes:
-    return rows.dated_key(rows.PRICE_DAY, scope(kind, name), day)
+    return rows.dated_key(rows.PRICE_DAY, f"{kind}/{name}", day)
 
 
 def _stretches(event: DatedFigure) -> Iterator[Stretch]:
@@ -85,7 +81,7 @@ def _stretches(event: DatedFigure) -> Iterator[Stretch]:
         kind, name, sent = LOAD_FORECAST, calendar.day_text(event.issued_day), event.micro_mw
     start = event.start_minute
     for day in range(calendar.day_of(start), calendar.day_of(start + 60 * len(sent) - 1) + 1):
-        first, end = ((calendar.day_start(one) - start) // 60 for one in (day, day + 1))
+        first, end = ((calendar.day_start(edge) - start) // 60 for edge in (day, day + 1))
         yield Stretch(kind, name, day, max(-first, 0), sent[max(first, 0) : end])
 
 
@@ -111,7 +107,9 @@ def _passed_over(
         unit, what = " $/MWh", f"{event.zone} {event.market} at {hour}"
     else:
         unit, what = " MW", f"the {'forecast' if event.issued_day else 'system load'} at {hour}"
-    sent, standing = (short_text(one or 0) + unit for one in (value, row.micro_usd_per_mwh[place]))
+    sent, standing = (
+        short_text(micro or 0) + unit for micro in (value, row.micro_usd_per_mwh[place])
+    )
     return PassedOver(
         f"{sent} for {what}", standing, rank(event.version), rank(row.versions[place])
     )

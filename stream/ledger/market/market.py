@@ -6,21 +6,23 @@ from typing import Any
 
 import msgspec
 
+from stream.ledger.market import changes as pending
 from stream.ledger.market.dated_values import (
     LOAD_FORECAST,
+    SERIES,
     SYSTEM_LOAD,
     DatedValues,
     Stretch,
-    scope,
 )
 from stream.ledger.market.rate_book import RateBook
 from stream.ledger.storage import rows
 from stream.ledger.storage.rows import MemoryStore, Rows
 from stream.ledger.storage.shapes import FigureRow, MarketChanges
 from stream.model import calendar
-from stream.model.errors import MissingInputError
+from stream.model.calendar import FOREVER_DAY
+from stream.model.determinants import registry
+from stream.model.determinants.kinds import Sum
 from stream.model.events import (
-    DAY_AHEAD,
     Adders,
     Capacity,
     DatedFigure,
@@ -34,7 +36,6 @@ from stream.model.events import (
 from stream.model.passed_over import PassedOver, differences
 from stream.model.ranking import Verdict, admit, rank
 from stream.model.verdicts import Verdicts
-from stream.tariff.lines import SERIES
 
 
 class Market:
@@ -51,7 +52,10 @@ class Market:
         self.changed_summers: set[int] = set()
         """These two say what the peak watch has yet to publish."""
         self.edition = 0
-        """Rises with any change but a day-ahead price, which makes the sheets old."""
+        """Rises with any change that makes the sheets old."""
+        declared = registry.DETERMINANTS.values()
+        on_sheets = (known.sources for known in declared if not isinstance(known, Sum))
+        self._kinds_on_sheets = {SERIES, *(source.kind for used in on_sheets for source in used)}
         for _, row in stored.scan(rows.FIGURE, FigureRow):
             self._index(row.seen[-1])
 
@@ -61,7 +65,7 @@ class Market:
         market = cls(Rows(MemoryStore()))
         for event in events:
             if isinstance(event, MarketEvent):
-                market.take(event, MarketChanges(), 0, Verdicts(), 0)
+                market.take(event, {}, 0, Verdicts(), 0)
         return market
 
     def prices(self, market: str, zone: str, day: int) -> list[int | None]:
@@ -94,22 +98,6 @@ class Market:
         found = self._figures.get(("profile", service_class, number, calendar.day_type(day)))
         return [found.micro_kw[hour] for hour in calendar.clock_hours(day)] if found else None
 
-    def required_peak(self, capability_year: int) -> SystemPeak:
-        if peak := self.system_peak(capability_year - 1):
-            return peak
-        raise MissingInputError(f"system_peak: {capability_year - 1}")
-
-    def required_profile(self, service_class: str | None, day: int) -> list[int]:
-        if by_hour := self.profile_micro_kw(service_class, day):
-            return by_hour
-        month = f"month {calendar.month_of(day) % 12 + 1}"
-        raise MissingInputError(f"profile: {service_class}, {month}, {calendar.day_type(day)}")
-
-    def profile_peak_micro_kw(self, service_class: str | None, peak: SystemPeak) -> int:
-        day = calendar.day_of(peak.start_minute)
-        hour = (peak.start_minute - calendar.day_start(day)) // 60
-        return self.required_profile(service_class, day)[hour]
-
     def take(
         self,
         event: MarketEvent,
@@ -120,7 +108,7 @@ class Market:
     ) -> bool:
         """Record an event, and note in `changes` what it may alter. False if none of it stands.
 
-        No account has used a day-ahead price from `horizon_minute` on, so those alter nothing.
+        No sum has used a price from `horizon_minute` on, so those alter nothing.
         """
         if isinstance(event, DatedFigure):
             changed = list(self._dated.take(event, verdicts, message))
@@ -139,7 +127,7 @@ class Market:
         if isinstance(event, Adders) and event.month < self.first_adders_month.get(
             event.service_class, event.month + 1
         ):
-            changes.adder_classes.add(event.service_class)
+            pending.note(changes, registry.FIRST_ADDERS.kind, event.service_class, 0, FOREVER_DAY)
         self._index(event)
         self.edition += 1
         _note_figure(event, changes)
@@ -154,10 +142,10 @@ class Market:
             if day in calendar.tag_days(year):
                 self.changed_summers.add(year)
             return
-        self.edition += kind != DAY_AHEAD
-        if kind != DAY_AHEAD or calendar.day_start(day) + 60 * places[0] < horizon_minute:
-            days = [day + place for place in places] if kind == SERIES else [day]
-            changes.days.setdefault(scope(kind, name), set()).update(days)
+        self.edition += (is_on_sheets := kind in self._kinds_on_sheets)
+        if is_on_sheets or calendar.day_start(day) + 60 * places[0] < horizon_minute:
+            first, last = (day + places[0], day + places[-1]) if kind == SERIES else (day, day)
+            pending.note(changes, kind, name, first, last + 1)
 
     def _index(self, figure: MarketFigure) -> None:
         self._figures[_identity(figure)] = figure
@@ -172,7 +160,7 @@ class Market:
         if isinstance(figure, RateEdition):
             self.rates.add(figure)
         if isinstance(figure, SystemPeak):
-            peaks = (one for one in self._figures.values() if isinstance(one, SystemPeak))
+            peaks = (known for known in self._figures.values() if isinstance(known, SystemPeak))
             self.changed_summers.add(calendar.local_time(figure.start_minute).year)
             self.peak_days.clear()
             self.peak_days.update(calendar.day_of(peak.start_minute) for peak in peaks)
@@ -206,19 +194,13 @@ def _identity(figure: MarketFigure) -> tuple[object, ...]:
     return "system_peak", calendar.local_time(figure.start_minute).year
 
 
-def _note(changes: MarketChanges, kind: str, name: str, first_day: int, end_day: int) -> None:
-    changes.days.setdefault(scope(kind, name), set()).update(range(first_day, end_day))
-
-
 def _note_figure(figure: MarketFigure, changes: MarketChanges) -> None:
-    if isinstance(figure, Profile):
-        changes.profile_classes.add(figure.service_class)
-    elif isinstance(figure, RateEdition):
-        day = figure.effective_day or 0
-        changes.rates[figure.name] = min(day, changes.rates.get(figure.name, day))
+    kind, subject = map(str, _identity(figure)[:2])
+    days = 0, FOREVER_DAY
+    if isinstance(figure, RateEdition):
+        days = figure.effective_day or 0, FOREVER_DAY
     elif isinstance(figure, SystemPeak):
-        _note(changes, "system_peak", "", *days_set_by_peak(calendar.day_of(figure.start_minute)))
-    else:
-        kind, name, _ = map(str, _identity(figure))
-        first, end = calendar.day_in_month(figure.month), calendar.day_in_month(figure.month + 1)
-        _note(changes, kind, name, first, end)
+        subject, days = pending.ANY, days_set_by_peak(calendar.day_of(figure.start_minute))
+    elif isinstance(figure, Capacity | Adders):
+        days = calendar.day_in_month(figure.month), calendar.day_in_month(figure.month + 1)
+    pending.note(changes, kind, subject, *days)

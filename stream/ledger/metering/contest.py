@@ -83,5 +83,5 @@ def passed_over(offer: Offer, whose: Whose, standing: str | None, rank: int) -> 
 
 
 def _ending_with(seen: list[Claim], value: int) -> list[Claim]:
-    same = next((one for one in seen if one.value == value), Claim(value))
-    return [*[one for one in seen if one is not same][1 - MAX_VALUES_A_VERSION :], same]
+    same = next((claim for claim in seen if claim.value == value), Claim(value))
+    return [*[claim for claim in seen if claim is not same][1 - MAX_VALUES_A_VERSION :], same]

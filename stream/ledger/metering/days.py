@@ -10,20 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream.ledger.metering import contest
+from stream.ledger.metering import contest, withdrawals
 from stream.ledger.metering.journal import Journal
 from stream.ledger.metering.runs import CLEARED, GAP, NO_MESSAGE, Runs
-from stream.ledger.metering.withdrawals import touching
 from stream.ledger.storage.dated import Dated, Holders
 from stream.ledger.storage.rows import Rows
-from stream.ledger.storage.shapes import Day, Holding, Track
+from stream.ledger.storage.shapes import Holding, StoredDay, Track
 from stream.ledger.storage.tables import Table, column
-from stream.model.calendar import FOREVER_DAY, day_start
 from stream.model.columns import Column, day_starts, lists, objects, ranges, run_ends, run_starts
 from stream.model.errors import EventError
+from stream.model.limits import MAX_TRACKS_A_DAY
 from stream.model.verdicts import Verdicts
 
 WHOLE_DAY_MINUTES = 25 * 60
+
+DayRange = tuple[int, int]
 
 
 class Cells(Table):
@@ -47,6 +48,7 @@ class Tracks(Table):
     """The cells from here on have never been offered a value."""
     multipliers = column()
     """For a meter's track in an account's day: see `intervals.py`."""
+    bridged = column(object)
 
 
 class Found(NamedTuple):
@@ -63,27 +65,26 @@ class Found(NamedTuple):
     rank: Column
 
 
-class Days(Dated[Day]):
+class Days(Dated[StoredDay]):
     first_track = column()
     track_count = column()
     replaced = column(object)
     refused = column(object)
 
     def __init__(self, stored: Rows, kind: bytes, holders: Holders, whose: str) -> None:
-        super().__init__(stored, kind, Day, holders)
+        super().__init__(stored, kind, StoredDay, holders)
         self.whose = whose
         """What its holders are: `account`, `meter` or `register`."""
         self.tracks, self.cells = Tracks(), Cells()
         self.journal = Journal(stored, kind, holders)
         self.has_rival_tracks = False
         """Whether any day has had several tracks."""
-        self.unranged_end_day = 0
-        """Days before it may be stored outside their holder's range."""
+        self._has_bridged = False
 
     def open_days(self, slots: Column, days: Column, *, create: bool = False) -> Column:
         holders = self.holders
         in_range = (holders.first_day[slots] <= days) & (days < holders.end_day[slots])
-        rows = self.open(slots, days, in_range | (days < self.unranged_end_day), create=create)
+        rows = self.open(slots, days, in_range, create=create)
         if create and not in_range.all():
             holders.cover(slots, days)
         return rows
@@ -92,9 +93,8 @@ class Days(Dated[Day]):
         self, slots: Column, first_day: Column, end_day: Column
     ) -> tuple[Column, Column]:
         """The days that exist in each range: the range's place, and the day's row."""
-        if not self.unranged_end_day:
-            first_day = np.maximum(first_day, self.holders.first_day[slots])
-        end_day = np.minimum(end_day, self.holders.end_day[slots].clip(self.unranged_end_day))
+        first_day = np.maximum(first_day, self.holders.first_day[slots])
+        end_day = np.minimum(end_day, self.holders.end_day[slots])
         place, days = ranges(first_day, (end_day - first_day).clip(0))
         rows = self.open_days(slots[place], days)
         return place[rows > 0], rows[rows > 0]
@@ -123,14 +123,29 @@ class Days(Dated[Day]):
         value = self.cells.value[cell].astype(np.int64, copy=False)
         return Found(place[which], track, cell, offset, minutes, value, rank.astype(np.uint64))
 
+    def bridged(self, found: Found) -> Column | None:
+        """Which values were spread over missing register reads, if any were."""
+        if not self._has_bridged or not len(some := self.tracks.bridged[found.track].nonzero()[0]):
+            return None
+        flags, position = (
+            np.zeros(len(found.track), bool),
+            found.offset[some] // found.minutes[some],
+        )
+        flags[some] = self.tracks.bridged[found.track[some]] >> position.astype(object) & 1
+        return flags
+
     def runs_of(self, rows: Column, found: Found) -> tuple[Runs, Column]:
         """What was read from some days, with CLEARED for a gap; and the place of each one's day."""
-        firsts = run_starts(found.track, found.rank, found.cell - np.arange(len(found.cell)))
+        if (bridged := self.bridged(found)) is None:
+            bridged = found.track < 0
+        firsts = run_starts(
+            found.track, found.rank, bridged, found.cell - np.arange(len(found.cell))
+        )
         place, length = found.place[firsts], run_ends(firsts, len(found.cell)) - firsts
         start = day_starts(self.day[rows])[place] + found.offset[firsts]
         source = (self.holder[rows][place], self.tracks.label[found.track[firsts]], start)
         values = np.where(found.rank, found.value, CLEARED)
-        rest = (length > 0, np.full(len(firsts), NO_MESSAGE), length, values)
+        rest = (length > 0, bridged[firsts], np.full(len(firsts), NO_MESSAGE), length, values)
         return Runs(*source, found.minutes[firsts], found.rank[firsts], *rest), place
 
     def offer(self, runs: Runs, rows: Column, verdicts: Verdicts) -> Runs:
@@ -140,7 +155,10 @@ class Days(Dated[Day]):
         """
         if not runs:
             return runs
-        track = self._tracks_for(runs, rows)
+        if not (track := self._tracks_for(runs, rows)).all():
+            for message in runs.message[track == 0].tolist():
+                verdicts.refuse(message, f"the day already has {MAX_TRACKS_A_DAY} meters or dials")
+            return self.offer(runs.where(track > 0), rows[track > 0], verdicts)
         offset = runs.start - day_starts(self.day[rows])
         first_cell = self.tracks.first_cell[track] + offset // runs.minutes
         np.maximum.at(self.tracks.used, track, offset // runs.minutes + runs.length)
@@ -162,14 +180,18 @@ class Days(Dated[Day]):
         plain = slice(None) if won.all() else won
         cells.value[cell[plain]], cells.rank[cell[plain]] = values[plain], rank[plain]
         if len(singly := (given & contested).nonzero()[0]):
-            one = run[singly]
-            shift = (cell[singly] - first_cell[one]) * runs.minutes[one]
-            source = (runs.holder[one], runs.label[one], runs.start[one] + shift, runs.minutes[one])
-            sent = (rank[singly], runs.derived[one], runs.message[one], values[singly])
-            columns = (rows[one], offset[one] + shift, cell[singly], *source, *sent)
-            offers = map(contest.Offer, *(each.tolist() for each in columns))
+            own = run[singly]
+            shift = (cell[singly] - first_cell[own]) * runs.minutes[own]
+            source = (runs.holder[own], runs.label[own], runs.start[own] + shift, runs.minutes[own])
+            sent = (rank[singly], runs.derived[own], runs.message[own], values[singly])
+            columns = (rows[own], offset[own] + shift, cell[singly], *source, *sent)
+            offers = map(contest.Offer, *(field.tolist() for field in columns))
             won[singly] = [self._contest(offer, verdicts) for offer in offers]
         self.dirty[rows[run[won]]] = True
+        if self._has_bridged or runs.bridged.any():
+            bridged = runs.bridged[run] & (values >= 0)
+            marked = won & (bridged | self.tracks.bridged[track].astype(bool)[run])
+            self._mark_bridged(track[run[marked]], cell[marked], bridged[marked])
         self.journal.pending.append(standing := runs.with_only(won))
         return standing
 
@@ -181,11 +203,14 @@ class Days(Dated[Day]):
     def restore_holders(self, names: list[str], holdings: list[Holding]) -> Column:
         holders = self.holders
         slots = holders.find_or_add(objects(names))
-        holders.first_day[slots] = [one.first_day for one in holdings]
-        holders.end_day[slots] = [one.end_day for one in holdings]
-        holders.saved_step[slots] = [one.saved_step for one in holdings]
-        holders.withdrawals[slots] = objects([one.withdrawals or 0 for one in holdings])
-        self.restore(slots, [one.newest for one in holdings])
+        holders.first_day[slots] = [holding.first_day for holding in holdings]
+        holders.end_day[slots] = [holding.end_day for holding in holdings]
+        holders.saved_step[slots] = [holding.saved_step for holding in holdings]
+        kept = (holding.withdrawals for holding in holdings)
+        holders.withdrawals[slots] = objects(
+            [withdrawals.unpacked(own) if own else 0 for own in kept]
+        )
+        self.restore(slots, [holding.newest for holding in holdings])
         return slots
 
     def save(self, now_s: int) -> tuple[Column, list[Holding]]:
@@ -198,17 +223,24 @@ class Days(Dated[Day]):
         self.journal.write(slots, now_s)
         if not len(slots):
             return slots, []
-        ranged = (one[slots].tolist() for one in (holders.first_day, holders.end_day))
-        withdrawals = [one or None for one in holders.withdrawals[slots].tolist()]
-        return slots, list(map(Holding, *ranged, repeat(step), self.shelve(slots), withdrawals))
+        ranged = (edge[slots].tolist() for edge in (holders.first_day, holders.end_day))
+        kept = [withdrawals.packed(own) if own else None for own in holders.withdrawals[slots]]
+        return slots, list(map(Holding, *ranged, repeat(step), self.shelve(slots), kept))
 
-    def drop_before(self, slot: int, end_day: int) -> None:
+    def forget(self, slot: int, dropped: list[DayRange], kept: list[DayRange]) -> None:
+        """Delete the `dropped` days that are not `kept`, and withdrawals of no day that is."""
         holders = self.holders
-        if 0 < (first_day := int(holders.first_day[slot])) < end_day:
-            self.drop(slot, list(range(first_day, min(end_day, int(holders.end_day[slot])))))
-            holders.first_day[slot] = end_day
-            kept = holders.withdrawals[slot] or ()
-            holders.withdrawals[slot] = touching(kept, day_start(end_day), day_start(FOREVER_DAY))
+        first_day, end_day = int(holders.first_day[slot]), int(holders.end_day[slot])
+        days = {
+            day for first, end in dropped for day in range(max(first, first_day), min(end, end_day))
+        }
+        self.drop(
+            slot, sorted(days.difference(*(range(first, min(end, end_day)) for first, end in kept)))
+        )
+        holders.first_day[slot] = first_day and max(first_day, min(kept)[0])
+        holders.withdrawals[slot] = (
+            withdrawals.touching_days(holders.withdrawals[slot] or (), kept) or 0
+        )
 
     def release(self, rows: Column) -> None:
         tracks, firsts, counts = self.tracks, self.first_track[rows], self.track_count[rows]
@@ -219,12 +251,12 @@ class Days(Dated[Day]):
 
     def after_withdrawal(self, runs: Runs) -> Column:
         """Which runs touch a time that has been withdrawn."""
-        withdrawals = self.holders.withdrawals[runs.holder]
-        after = withdrawals.astype(bool)
+        kept = self.holders.withdrawals[runs.holder]
+        after = kept.astype(bool)
         for at in after.nonzero()[0].tolist():
             start = int(runs.start[at])
             end = start + int(runs.length[at] * runs.minutes[at])
-            after[at] = bool(touching(withdrawals[at], start, end))
+            after[at] = bool(withdrawals.touching(kept[at], start, end))
         return after
 
     def _contest(self, offer: contest.Offer, verdicts: Verdicts) -> bool:
@@ -232,10 +264,10 @@ class Days(Dated[Day]):
         held = contest.Held(int(cells.value[cell]), int(cells.rank[cell]))
         replaced = self.replaced[offer.row] or {}
         # A register's reads have had their contest, in `registers.py`.
-        withdrawals = self.whose != "register" and holders.withdrawals[offer.slot]
+        kept = self.whose != "register" and holders.withdrawals[offer.slot]
         name = self.whose, holders.name[offer.slot]
         try:
-            stands = contest.decide(offer, held, replaced, withdrawals or (), name, verdicts)
+            stands = contest.decide(offer, held, replaced, kept or (), name, verdicts)
         except EventError as error:
             verdicts.refuse(offer.message, str(error))
             return False
@@ -248,7 +280,16 @@ class Days(Dated[Day]):
                 holders.to_save.add(offer.slot)
         return stands
 
+    def _mark_bridged(self, track: Column, cell: Column, is_bridged: Column) -> None:
+        marks, position = self.tracks.bridged, cell - self.tracks.first_cell[track]
+        for own, at, bit in zip(
+            track.tolist(), position.tolist(), is_bridged.tolist(), strict=True
+        ):
+            marks[own] = marks[own] & ~(1 << at) | bit << at
+            self._has_bridged = True
+
     def _tracks_for(self, runs: Runs, rows: Column) -> Column:
+        """0 for a run whose day has no room for another."""
         tracks = self.tracks
         if not (counts := self.track_count[rows]).all():
             bare, firsts = np.unique(rows[counts == 0], return_index=True)
@@ -262,21 +303,24 @@ class Days(Dated[Day]):
         counts = self.track_count[crowded]
         _, existing = ranges(self.first_track[crowded], counts)
         sources = zip(tracks.label[existing], tracks.minutes[existing].tolist(), strict=True)
-        known = [{one: at for at, one in enumerate(day)} for day in lists(sources, counts)]
+        known = [{source: at for at, source in enumerate(day)} for day in lists(sources, counts)]
         wanted = zip(runs.label[others], runs.minutes[others].tolist(), strict=True)
         position = np.zeros(len(rows), np.int64)
         position[others] = [
             known[day].setdefault(source, len(known[day]))
             for day, source in zip(back.tolist(), wanted, strict=True)
         ]
-        new = [list(day)[count:] for day, count in zip(known, counts.tolist(), strict=True)]
+        new = [
+            list(day)[count : max(count, MAX_TRACKS_A_DAY)]
+            for day, count in zip(known, counts.tolist(), strict=True)
+        ]
         if any(new):
             labels, minutes = zip(*(source for day in new for source in day), strict=True)
             added = np.array(list(map(len, new)))
             self._add_tracks(
                 crowded[added > 0], added[added > 0], objects(labels), np.array(minutes)
             )
-        return np.asarray(self.first_track[rows] + position)
+        return np.where(position < self.track_count[rows], self.first_track[rows] + position, 0)
 
     def _add_tracks(self, rows: Column, counts: Column, labels: Column, minutes: Column) -> Column:
         tracks, before = self.tracks, self.track_count[rows]
@@ -290,34 +334,36 @@ class Days(Dated[Day]):
         tracks.first_cell[track] = self.cells.add_runs(length)
         return track
 
-    def _thaw(self, rows: Column, stored: list[Day]) -> None:
+    def _thaw(self, rows: Column, stored: list[StoredDay]) -> None:
         tracks = [track for day in stored for track in day.tracks]
         added = self._add_tracks(
             rows,
             np.array([len(day.tracks) for day in stored]),
-            objects([one.label for one in tracks]),
-            np.array([one.minutes for one in tracks], np.int64),
+            objects([track.label for track in tracks]),
+            np.array([track.minutes for track in tracks], np.int64),
         )
-        self.tracks.used[added] = [one.length for one in tracks]
+        self.tracks.used[added] = [track.length for track in tracks]
+        if any(marks := [track.bridged for track in tracks]):
+            self.tracks.bridged[added], self._has_bridged = objects(marks), True
         _, cell = ranges(self.tracks.first_cell[added], self.tracks.used[added])
-        ranks = _widened([(one.ranks, one.length) for one in tracks])
-        values = _widened([(one.values, one.length) for one in tracks])
+        ranks = _widened([(track.ranks, track.length) for track in tracks])
+        values = _widened([(track.values, track.length) for track in tracks])
         self.cells.make_room_for(values, ranks)
         self.cells.value[cell], self.cells.rank[cell] = values, ranks
         self.replaced[rows] = objects([day.replaced or 0 for day in stored])
         self.refused[rows] = objects([day.refused or 0 for day in stored])
 
-    def _freeze(self, rows: Column) -> list[Day]:
+    def _freeze(self, rows: Column) -> list[StoredDay]:
         tracks, counts = self.tracks, self.track_count[rows]
         _, track = ranges(self.first_track[rows], counts)
         first, used = tracks.first_cell[track], tracks.used[track]
         _, cell = ranges(first, used)
-        packed = (_narrowed(one[cell], used) for one in (self.cells.value, self.cells.rank))
-        sources = (one[track].tolist() for one in (tracks.label, tracks.minutes))
-        frozen = map(Track, *sources, used.tolist(), *packed)
-        rest = (one[rows].tolist() for one in (self.day, self.replaced, self.refused))
+        packed = (_narrowed(field[cell], used) for field in (self.cells.value, self.cells.rank))
+        sources = (field[track].tolist() for field in (tracks.label, tracks.minutes))
+        frozen = map(Track, *sources, used.tolist(), *packed, tracks.bridged[track].tolist())
+        rest = (field[rows].tolist() for field in (self.day, self.replaced, self.refused))
         return [
-            Day(day, own, None, replaced or None, refused or None)
+            StoredDay(day, own, None, replaced or None, refused or None)
             for own, day, replaced, refused in zip(lists(frozen, counts), *rest, strict=True)
         ]
 

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from msgspec import UNSET, Meta, UnsetType
 
-from stream.ledger.metering.runs import GAP, Run, Runs
+from stream.ledger.metering.runs import GAP, RunFields, Runs
 from stream.model import fields as check
 from stream.model.columns import Column, objects, offsets
 from stream.model.decode_meter import MAX_MULTIPLIER
@@ -106,7 +106,7 @@ def ordinary_runs(
     return found, sorted(others)
 
 
-def run_of(event: Reading | Register, message: int) -> Run:
+def run_of(event: Reading | Register, message: int) -> RunFields:
     name, of_rank = event.account or event.meter or "", rank(event.version, event.estimated)
     if isinstance(event, Reading):
         return name, None, event.start_minute, event.minutes, of_rank, event.micro_kwh, message
@@ -149,7 +149,7 @@ def _columns(
     highest = np.maximum.reduceat(values, offsets(length))
     if register:
         dials = list(map(attrgetter("multiplier", "rollover"), sents))
-        numbers = {one: number for number, one in enumerate(set(dials))}
+        numbers = {dial: number for number, dial in enumerate(set(dials))}
         number = np.fromiter(map(numbers.__getitem__, dials), np.int64, count)
         kinds = _micro(np.array([(multiplier or 1.0, dial or 0.0) for multiplier, dial in numbers]))
         label, dial = objects(list(map(tuple, kinds.tolist())))[number], kinds[number, 1]
@@ -160,8 +160,8 @@ def _columns(
     if signed.any():
         sound &= ~signed | field("net", bool)
     ranks = rank(field("version", np.uint64), field("estimated", bool))
-    names, derived = field("meter" if by_meter else "account", object), np.zeros(count, bool)
-    runs = Runs(names, label, start, minutes, ranks, derived, messages, length, values)
+    names, neither = field("meter" if by_meter else "account", object), np.zeros(count, bool)
+    runs = Runs(names, label, start, minutes, ranks, neither, neither, messages, length, values)
     return runs, sound & (start % minutes == 0)
 
 
@@ -169,7 +169,7 @@ def _values(sent: list[Any]) -> tuple[Column, Column]:
     """Each one's length, and all of them end to end, with NaN for None."""
     if list not in map(type, sent):
         return np.ones(len(sent), np.int64), np.array(sent)
-    sent = [one if type(one) is list else (one,) for one in sent]
+    sent = [values if type(values) is list else (values,) for values in sent]
     length = np.fromiter(map(len, sent), np.int64, len(sent))
     return length, np.fromiter(chain.from_iterable(sent), float, length.sum())
 

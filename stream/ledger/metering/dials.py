@@ -43,7 +43,7 @@ def out_of_line(reads: Sequence[Read]) -> dict[int, str]:
             at += 1
             continue
         last = sound[-1]
-        later = _stray(last, (reads[one] for one in range(at, len(reads))), forward=True)
+        later = _stray(last, (reads[later] for later in range(at, len(reads))), forward=True)
         earlier = _stray(read, reversed(sound), forward=False)
         if earlier and (not later or _is_likelier(earlier, later)):
             strays, sound = earlier[1:-1], sound[: 2 - len(earlier)]
@@ -61,7 +61,7 @@ def out_of_line(reads: Sequence[Read]) -> dict[int, str]:
             at += 1
         how = "leaps absurdly" if read.value > last.value else "steps backward"
         cause = f"{how} from {micro_text(last.value, 3)} to {micro_text(read.value, 3)}"
-        bad |= {one.minute: cause for one in strays}
+        bad |= {stray.minute: cause for stray in strays}
     return bad
 
 

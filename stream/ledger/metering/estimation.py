@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stream.ledger.metering.intervals import Intervals
-from stream.model.calendar import clock_hours, day_of, day_start, day_type, minute_text
+from stream.model.calendar import clock_hours, day_of, day_start, day_type
 from stream.model.columns import Column, day_starts
-from stream.model.errors import MissingInputError
 from stream.model.ranking import is_estimated
+from stream.model.waits import MissingInputError, no_like_day, nothing_to_estimate_from
 
 LONGEST_LINE_MINUTES = 120
 LIKE_DAYS = 3
-SLOT_MINUTES = 5
+TICK_MINUTES = 5
 
 
 class Interval(NamedTuple):
@@ -44,7 +44,7 @@ class Metered:
             return None
         own = self._intervals
         minutes, micro_kwh, rank = (
-            int(one[place]) for one in (own.minutes, own.micro_kwh, own.rank)
+            int(values[place]) for values in (own.minutes, own.micro_kwh, own.rank)
         )
         return Interval(int(self.starts[place]), minutes, micro_kwh, not is_estimated(rank))
 
@@ -52,16 +52,16 @@ class Metered:
         """None unless actual values cover the range."""
         micro_kwh, place = Fraction(), int(self.ends.searchsorted(start, "right"))
         while start < end:
-            one = self.get(place)
-            if one is None or one.start_minute > start or not one.is_actual:
+            interval = self.get(place)
+            if interval is None or interval.start_minute > start or not interval.is_actual:
                 return None
-            until = min(end, one.start_minute + one.minutes)
-            micro_kwh += Fraction(one.micro_kwh * (until - start), one.minutes)
+            until = min(end, interval.start_minute + interval.minutes)
+            micro_kwh += Fraction(interval.micro_kwh * (until - start), interval.minutes)
             start, place = until, place + 1
         return micro_kwh
 
 
-class Slots:
+class Ticks:
     """Some of a period's time, in the shortest intervals."""
 
     def __init__(self, first_day: int, end_day: int, wanted: Column) -> None:
@@ -70,23 +70,23 @@ class Slots:
 
     @staticmethod
     def count(first_day: int, end_day: int, starts: Column, ends: Column) -> Column:
-        """How many of some ranges of minutes hold each slot."""
+        """How many of some ranges of minutes hold each tick."""
         start, end = day_start(first_day), day_start(end_day)
-        slots = (end - start) // SLOT_MINUTES
+        ticks = (end - start) // TICK_MINUTES
         opening, closing = (
-            np.bincount((one.clip(start, end) - start) // SLOT_MINUTES, minlength=slots + 1)
-            for one in (starts, ends)
+            np.bincount((edges.clip(start, end) - start) // TICK_MINUTES, minlength=ticks + 1)
+            for edges in (starts, ends)
         )
         return np.asarray((opening - closing).cumsum()[:-1])
 
     def within(self, start: int, end: int) -> Column:
         return self._wanted[
-            (start - self.start) // SLOT_MINUTES : (end - self.start) // SLOT_MINUTES
+            (start - self.start) // TICK_MINUTES : (end - self.start) // TICK_MINUTES
         ]
 
 
 def estimate_gaps(
-    metered: Metered, needed: Slots, outside: Callable[[int], Metered], whose: str = ""
+    metered: Metered, needed: Ticks, outside: Callable[[int], Metered], meter: str | None = None
 ) -> Iterator[Estimate]:
     """Fill the gaps that lie in the needed time, or raise MissingInputError.
 
@@ -100,7 +100,7 @@ def estimate_gaps(
             continue
         before, after = metered.get(place - 1), metered.get(place)
         if not (before or after):
-            raise MissingInputError(f"readings: none in the period to estimate from{whose}")
+            raise MissingInputError(nothing_to_estimate_from(meter))
         # Reading: a gap is filled at the shorter length of the intervals beside it.
         minutes = min(side.minutes for side in (before, after) if side)
         line: list[Estimate] = []
@@ -108,23 +108,23 @@ def estimate_gaps(
             left = before or (last := outside(needed.first_day - 1)).get(len(last.starts) - 1)
             right = after or outside(needed.end_day).get(0)
             line = _line(left, right) if left and right else []
-        on_line = {one.start_minute: one for one in line if start <= one.start_minute < end}
+        on_line = {point.start_minute: point for point in line if start <= point.start_minute < end}
         for at in on_line or range(start, end, minutes):
             length = on_line[at].minutes if on_line else minutes
-            if (slots := needed.within(at, at + length)).any():
+            if (ticks := needed.within(at, at + length)).any():
                 micro_kwh = (
-                    on_line[at].micro_kwh if on_line else _like_days(metered, at, length, whose)
+                    on_line[at].micro_kwh if on_line else _like_days(metered, at, length, meter)
                 )
-                yield from _in_slots(Estimate(at, length, micro_kwh), slots)
+                yield from _in_ticks(Estimate(at, length, micro_kwh), ticks)
 
 
-def _in_slots(whole: Estimate, wanted: Column) -> Iterator[Estimate]:
+def _in_ticks(whole: Estimate, wanted: Column) -> Iterator[Estimate]:
     if wanted.all():
         yield whole
     else:
-        for slot in wanted.nonzero()[0].tolist():
-            start = whole.start_minute + slot * SLOT_MINUTES
-            yield Estimate(start, SLOT_MINUTES, whole.micro_kwh / len(wanted))
+        for tick in wanted.nonzero()[0].tolist():
+            start = whole.start_minute + tick * TICK_MINUTES
+            yield Estimate(start, TICK_MINUTES, whole.micro_kwh / len(wanted))
 
 
 def _line(before: Interval, after: Interval) -> list[Estimate]:
@@ -141,7 +141,7 @@ def _line(before: Interval, after: Interval) -> list[Estimate]:
     ]
 
 
-def _like_days(metered: Metered, start: int, minutes: int, whose: str) -> Fraction:
+def _like_days(metered: Metered, start: int, minutes: int, meter: str | None) -> Fraction:
     """The mean of the same clock interval on the nearest days of the same type that metered it."""
     day = day_of(start)
     hour, minute = divmod(start - day_start(day), 60)
@@ -158,7 +158,5 @@ def _like_days(metered: Metered, start: int, minutes: int, whose: str) -> Fracti
         if len(found) == LIKE_DAYS:
             break
     if not found:
-        raise MissingInputError(
-            f"readings: no {day_type(day)} in the period can estimate {minute_text(start)}{whose}"
-        )
+        raise MissingInputError(no_like_day(start, meter))
     return sum(found, Fraction()) / len(found)

@@ -38,10 +38,14 @@ class Intervals(NamedTuple):
     estimated_part: Column | None = None
     partial: Column | None = None
     """Where several meters add up: the energy that was estimated, and whether any is missing."""
+    bridged: Column | None = None
 
     @classmethod
     def joined(cls, *parts: "Intervals") -> "Intervals":
-        full = ((*one[:5], one.estimated_micro_kwh, ~one.whole) for one in parts)
+        def bridged(part: "Intervals") -> Column:
+            return part.place < 0 if part.bridged is None else part.bridged
+
+        full = ((*part[:5], part.estimated_micro_kwh, ~part.whole, bridged(part)) for part in parts)
         return cls(*map(np.concatenate, zip(*full, strict=True)))
 
     @property
@@ -55,11 +59,15 @@ class Intervals(NamedTuple):
         return np.ones(len(self.place), bool) if self.partial is None else ~self.partial
 
     @property
+    def covered_minutes(self) -> Column:
+        return self.minutes if self.partial is None else self.minutes * ~self.partial
+
+    @property
     def actual(self) -> Column:
         return np.asarray(self.whole & ~is_estimated(self.rank))
 
     def at(self, places: Column | slice) -> "Intervals":
-        return Intervals._make(one if one is None else one[places] for one in self)
+        return Intervals._make(field if field is None else field[places] for field in self)
 
     def in_order(self) -> Column:
         """Their places by day and time, with the longer first."""
@@ -154,13 +162,24 @@ class AccountDays(Days):
         each = np.split(used[number.argsort(kind="stable")], np.bincount(number).cumsum())
         return dict(zip(meters.tolist(), map(parts.at, each), strict=False))
 
+    def rewire(self, slots: Column) -> None:
+        """After these distinct accounts' terms have changed."""
+        self.wired[self.rows_of(slots)] = False
+
     def _parts(
         self, rows: Column, from_offset: Column | int, to_offset: Column | int
     ) -> tuple[Intervals, Column]:
         """What stands of each source, in order, and its track."""
         self._wire(rows[~self.wired[rows]])
         found = self.read(rows, from_offset, to_offset)
-        parts = Intervals(found.place, found.offset, found.minutes, found.value, found.rank)
+        parts = Intervals(
+            found.place,
+            found.offset,
+            found.minutes,
+            found.value,
+            found.rank,
+            bridged=self.bridged(found),
+        )
         if self.track_count[rows].max(initial=0) < 2:
             return parts, found.track
         kept = without_overlaps(parts, self._sources(found.track, found.place))
@@ -188,7 +207,7 @@ class AccountDays(Days):
         tracks.multipliers[track[own]] = -1
         self.has_own[rows] = np.bincount(place[own], minlength=len(rows)) > 0
         wired_row, services = 0, {}
-        for row, one in zip(rows[place[~own]].tolist(), track[~own].tolist(), strict=True):
+        for row, of_meter in zip(rows[place[~own]].tolist(), track[~own].tolist(), strict=True):
             if row != wired_row:
                 day = int(self.day[row])
                 wired_row, services = (
@@ -199,7 +218,7 @@ class AccountDays(Days):
                     (first, end, 1) for uses in services.values() for first, end, _ in uses
                 )
                 self.meters_in_service[row] = row_of(hours)
-            tracks.multipliers[one] = row_of(services.get(tracks.label[one], ()))
+            tracks.multipliers[of_meter] = row_of(services.get(tracks.label[of_meter], ()))
         self.wired[rows] = True
 
 
@@ -244,7 +263,10 @@ def _added_up(parts: Intervals, micro_multiplier: Column, in_service: Column) ->
         )
         estimated_part = _multiplied(np.add.reduceat(scaled * estimated, firsts))
         scaled, covered = np.add.reduceat(scaled, firsts), np.add.reduceat(covered, firsts)
-        parts = parts.at(firsts)._replace(rank=ranks, estimated_part=estimated_part)
+        bridged = None if parts.bridged is None else np.logical_or.reduceat(parts.bridged, firsts)
+        parts = parts.at(firsts)._replace(
+            rank=ranks, estimated_part=estimated_part, bridged=bridged
+        )
         in_service = in_service[firsts]
     partial = covered != in_service * parts.minutes
     return parts._replace(micro_kwh=_multiplied(scaled), partial=partial if partial.any() else None)

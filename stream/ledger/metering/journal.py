@@ -7,13 +7,12 @@ entry is deleted.
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from stream.ledger.metering.runs import NO_MESSAGE, Runs
-from stream.ledger.storage import format_1, rows
+from stream.ledger.metering.runs import Runs
+from stream.ledger.storage import rows
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import JournalEntry
@@ -27,14 +26,12 @@ MOST_ENTRIES = 4096
 # With the longest ids, an entry still fits a Kafka message.
 VALUES_AN_ENTRY = 6_000
 VALUES_A_REPLAY = 100_000
-# The steps below it are for format 1's tails.
+# The steps below it are for the entries that an upgrade makes up.
 FIRST_STEP = 1 << 20
-TAILS_A_STEP = 2_000
 
 
 class _Entry(NamedTuple):
     step: int
-    keys: list[bytes]
     values: int
 
 
@@ -49,12 +46,12 @@ class Journal:
     def replay(self) -> Iterator[tuple[Runs, Column]]:
         """What the holders' rows lack, in order, with when each run was heard."""
         holders, parts, heard, values = self._holders, [], [], 0
-        for step, keys, runs, heard_s in self._stored_entries():
+        for number, entry in self._stored.scan(rows.JOURNAL + self._kind, JournalEntry):
+            runs = Runs.unpacked(entry.runs)
             runs = runs._replace(holder=holders.find_or_add(runs.holder))
-            lacking = holders.saved_step[runs.holder] < step
-            parts.append(runs.where(lacking))
-            heard.append(heard_s[lacking])
-            self._note(_Entry(step, keys, len(runs.values)), parts[-1].holder)
+            parts.append(runs.where(holders.saved_step[runs.holder] < int(number)))
+            heard.append(np.full(len(parts[-1].start), entry.heard_s))
+            self._note(_Entry(int(number), len(runs.values)), parts[-1].holder)
             if (values := values + len(runs.values)) >= VALUES_A_REPLAY:
                 yield Runs.joined(*parts), np.concatenate(heard)
                 parts, heard, values = [], [], 0
@@ -71,7 +68,6 @@ class Journal:
         excess = self._values - max(FEWEST_VALUES, VALUES_A_HOLDER * holders.end_row)
         last_step, spare = 0, max(0, len(self._entries) - MOST_ENTRIES)
         for position, entry in enumerate(self._entries):
-            # The tails of format 1 go one step a commit, so that no transaction is huge.
             if excess <= 0 and position >= spare and (position or entry.step >= FIRST_STEP):
                 break
             last_step, excess = entry.step, excess - entry.values
@@ -88,7 +84,7 @@ class Journal:
             first_needed = unsaved.min(where=unsaved > 0, initial=self.step + 1)
             while self._entries and self._entries[0].step < first_needed:
                 entry = self._entries.popleft()
-                self._stored.changed.update(dict.fromkeys(entry.keys))
+                self._stored.changed[self._key(entry.step)] = None
                 self._values -= entry.values
         if self.pending:
             runs, self.pending = Runs.joined(*self.pending), []
@@ -96,37 +92,15 @@ class Journal:
             parts = runs.length.cumsum() // VALUES_AN_ENTRY
             for part in distinct(parts).tolist():
                 some, self.step = runs.where(parts == part), self.step + 1
-                key = b"%b%b%012d" % (rows.JOURNAL, self._kind, self.step)
                 packed = some.packed(holders.name[some.holder])
-                self._stored.changed[key] = JournalEntry(heard_s, packed)
-                self._note(_Entry(self.step, [key], len(some.values)), some.holder)
+                self._stored.changed[self._key(self.step)] = JournalEntry(heard_s, packed)
+                self._note(_Entry(self.step, len(some.values)), some.holder)
+
+    def _key(self, step: int) -> bytes:
+        return b"%b%b%012d" % (rows.JOURNAL, self._kind, step)
 
     def _note(self, entry: _Entry, slots: Column) -> None:
         self._entries.append(entry)
         self._values += entry.values
         unsaved_step = self._holders.unsaved_step
         unsaved_step[slots[unsaved_step[slots] == 0]] = entry.step
-
-    def _stored_entries(self) -> Iterator[tuple[int, list[bytes], Runs, Column]]:
-        store, step = self._stored.store, 0
-        tails = store.scan(rows.FORMAT_1_TAIL) if self._kind == rows.DAY else iter(())
-        while some := list(islice(tails, TAILS_A_STEP)):
-            found = [
-                ((key[2:].decode(), None, start, minutes, rank, values, NO_MESSAGE), heard_s)
-                for key, row in some
-                for start, minutes, rank, values, heard_s in format_1.tail(
-                    store.get(rows.ACCOUNT + key[2:]), row
-                )
-            ]
-            step += 1
-            runs = Runs.of([run for run, _ in found], derived=True)
-            yield step, [key for key, _ in some], runs, np.array([at for _, at in found], np.int64)
-        prefix = rows.JOURNAL + self._kind
-        for number, entry in self._stored.scan(prefix, JournalEntry):
-            runs = Runs.unpacked(entry.runs)
-            yield (
-                int(number),
-                [prefix + number.encode()],
-                runs,
-                np.full(len(runs.start), entry.heard_s),
-            )

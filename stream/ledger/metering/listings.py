@@ -9,9 +9,11 @@ from msgspec import Struct
 
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.tables import Table, column
-from stream.model.calendar import day_start
 from stream.model.columns import Column, lists, objects, ranges
 from stream.model.terms import Ranges
+
+# They only serve to warn of a meter on two accounts, and must not swell its row.
+MOST_RANGES = 20
 
 
 class Listing(Struct, gc=False):
@@ -21,7 +23,7 @@ class Listing(Struct, gc=False):
     account: str
     days: tuple[int, int] | None
     service: Ranges | None = None
-    """When the account is billed for it. Format 1 did not say."""
+    """When the account is billed for it."""
 
 
 class Listed(NamedTuple):
@@ -33,8 +35,8 @@ class Listed(NamedTuple):
 
     @classmethod
     def of(cls, account: str, service: Ranges | None, home: int, days: tuple[int, int]) -> "Listed":
-        if service is None:
-            service = ((day_start(days[0]), day_start(days[1])),)
+        if len(service := service or ()) > MOST_RANGES:
+            service = ((min(service)[0], max(service)[1]),)
         return cls(account, _shared(service), home, *days)
 
 
@@ -66,10 +68,7 @@ class ListedMeters(Holders):
     def relist(self, slots: Column, listed: list[list[Listed]]) -> None:
         """Of distinct meters."""
         counts = np.fromiter(map(len, listed), np.int64, len(listed))
-        self.listings.release_runs(self.first_listing[slots], self.listing_count[slots])
-        self.first_listing[slots] = self.listings.add_runs(counts)
-        self.listing_count[slots] = counts
-        _, rows = self.listing_rows(slots)
+        rows = self.listings.replace_runs(self.first_listing, self.listing_count, slots, counts)
         for name, values in zip(Listed._fields, zip(*chain(*listed), strict=True), strict=False):
             getattr(self.listings, name)[rows] = objects(values)
 

@@ -4,8 +4,7 @@ The meter's own partition keeps them, and sends each change on to the accounts t
 So a reading can wait for its account, and a meter listed by mistake can be moved.
 """
 
-from collections.abc import Callable, Iterator
-from itertools import permutations
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from stream.ledger.records.shapes import MeterStatus
 from stream.ledger.storage import rows
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import MeterHead
-from stream.model.calendar import add_months, day_text
+from stream.model.calendar import FOREVER_DAY, add_months, day_text
 from stream.model.columns import (
     Column,
     days_of,
@@ -28,6 +27,7 @@ from stream.model.columns import (
 )
 from stream.model.doubts import shared_meter
 from stream.model.errors import EventError
+from stream.model.limits import MAX_ACCOUNTS_A_METER
 from stream.model.output import SCHEMA, SHARED_METER, Noticed
 from stream.model.rules import Rules
 from stream.model.terms import shared_minutes
@@ -60,11 +60,13 @@ class Meters:
         for names, heads in stored.scan_in_parts(rows.METER, MeterHead):
             slots = self.days.restore_holders(names, [head.holding for head in heads])
             parking.restore(self.holders, slots, [head.parked_intervals for head in heads])
-            found = iter(homes(objects([one for head in heads for one in head.accounts])).tolist())
+            found = iter(
+                homes(objects([account for head in heads for account in head.accounts])).tolist()
+            )
             listed = [
                 [
-                    Listed.of(one, head.service.get(one), next(found), days)
-                    for one, days in head.accounts.items()
+                    Listed.of(account, head.service[account], next(found), days)
+                    for account, days in head.accounts.items()
                 ]
                 for head in heads
             ]
@@ -93,10 +95,9 @@ class Meters:
         moved = distinct(runs.holder[holders.end_day[runs.holder] > end_day])
         for slot in moved[self._may_be_behind(moved, holders.first_day[moved])].tolist():
             first_kept = self.window_start_day(slot)
-            self._registers.drop(
-                OF_METER + holders.name[slot], int(holders.first_day[slot]), first_kept
-            )
-            self.days.drop_before(slot, first_kept)
+            ranges = [(0, first_kept)], [(first_kept, FOREVER_DAY)]
+            self._registers.forget(OF_METER + holders.name[slot], *ranges)
+            self.days.forget(slot, *ranges)
         self.park(standing)
         place, listings = holders.listing_rows(standing.holder)
         if (holders.listing_count[standing.holder] != 1).any():
@@ -111,42 +112,53 @@ class Meters:
             for slot in set(waiting.holder.tolist()):
                 self._report(slot)
 
-    def take_listings(self, listings: list[Listing]) -> Iterator[tuple[Runs, Column]]:
-        """Yields the stored days that are now an account's, as `take` gives changes."""
+    def take_listings(self, listings: list[Listing]) -> Iterator[Noticed]:
+        """Yields a notice for each meter that is on two accounts at once, or on too many."""
         holders = self.holders
-        slots = holders.find_or_add(objects([one.meter for one in listings]))
-        homes = self._homes(objects([one.account for one in listings])).tolist()
-        by_slot = dict(zip(slots.tolist(), holders.listed(slots), strict=True))
+        slots = holders.find_or_add(objects([listing.meter for listing in listings]))
+        homes = self._homes(objects([listing.account for listing in listings])).tolist()
+        relisted, newest = distinct(slots), dict[int, str]()
+        by_slot = {
+            slot: {own.account: own for own in listed}
+            for slot, listed in zip(relisted.tolist(), holders.listed(relisted), strict=True)
+        }
         for listing, slot, home in zip(listings, slots.tolist(), homes, strict=True):
-            by_slot[slot] = listed = [
-                one for one in by_slot[slot] if one.account != listing.account
-            ]
-            if listing.days:
-                listed.append(Listed.of(listing.account, listing.service, home, listing.days))
+            listed, account = by_slot[slot], listing.account
+            is_new = listed.pop(account, None) is None
+            if listing.days and is_new and len(listed) >= MAX_ACCOUNTS_A_METER:
+                yield Noticed(SHARED_METER, _too_many(listing), account, listing.meter)
+            elif listing.days:
+                listed[account] = Listed.of(account, listing.service, home, listing.days)
+                newest[slot] = account
             parked = int(holders.parked_intervals[slot])
             if parked or (not listed and holders.end_day[slot]):
                 self._parking.set(holders, slot, 0 if listed else parked or 1)
                 self._report(slot)
-        holders.relist(relisted := np.array(list(by_slot)), list(by_slot.values()))
+        holders.relist(relisted, [list(listed.values()) for listed in by_slot.values()])
         holders.to_save.update(by_slot)
-        if len(with_days := relisted[holders.end_day[relisted] > 0]):
-            new = set(zip(slots.tolist(), (one.account for one in listings), strict=True))
-            place, listed_rows = holders.listing_rows(with_days)
-            accounts = holders.listings.account[listed_rows].tolist()
-            wanted = [one in new for one in zip(with_days[place].tolist(), accounts, strict=True)]
-            yield from self._resend(with_days[place][wanted], listed_rows[wanted])
+        for slot, account in newest.items():
+            if len(listed := by_slot[slot]) > 1 and (own := listed.pop(account, None)):
+                yield from _overlaps(holders.name[slot], own, listed.values())
 
-    def shared(self, listings: list[Listing]) -> Iterator[Noticed]:
-        """Once these are taken, their meters that are on two accounts at once."""
-        newest = {one.meter: one.account for one in listings if one.days}
-        slots = self.holders.find(objects(list(newest)))
-        slots = slots[self.holders.listing_count[slots] > 1]
-        for meter, listed in zip(self.holders.name[slots], self.holders.listed(slots), strict=True):
-            for own, other in permutations(listed, 2):
-                minute = min(shared_minutes(own.service, other.service), default=None)
-                if own.account == newest[meter] and minute is not None:
-                    text = shared_meter(meter, own.account, other.account, minute)
-                    yield Noticed(SHARED_METER, text, own.account, meter)
+    def resend(self, listings: list[Listing]) -> Iterator[tuple[Runs, Column]]:
+        """The stored days that these listings have made an account's, as `take` gives changes."""
+        holders, days = self.holders, self.days
+        slots = holders.find(objects([listing.meter for listing in listings]))
+        if not len(with_days := distinct(slots[holders.end_day[slots] > 0])):
+            return
+        new = set(zip(slots.tolist(), (listing.account for listing in listings), strict=True))
+        place, listed_rows = holders.listing_rows(with_days)
+        pairs = zip(with_days[place].tolist(), holders.listings.account[listed_rows], strict=True)
+        wanted = [pair in new for pair in pairs]
+        slots, listed_rows, listed = with_days[place][wanted], listed_rows[wanted], holders.listings
+        edges = (edge[listed_rows].astype(np.int64) for edge in (listed.first_day, listed.end_day))
+        places, day_rows = days.open_ranges(slots, *edges)
+        for first in range(0, len(day_rows), DAYS_A_RESEND):
+            part = slice(first, first + DAYS_A_RESEND)
+            # With its gaps, since the account may have a copy from before they were made.
+            found = days.read(day_rows[part], 0, WHOLE_DAY_MINUTES, gaps=True)
+            stored, day = days.runs_of(day_rows[part], found)
+            yield self._addressed(stored, listed_rows[places[part][day]])
 
     def expect(self, name: str, today: int) -> int:
         """The slot of a meter that is named by a withdrawal. An unknown one waits."""
@@ -164,11 +176,11 @@ class Meters:
     def save(self, now_s: int) -> None:
         holders = self.holders
         slots, holdings = self.days.save(now_s)
-        columns = (one[slots].tolist() for one in (holders.name, holders.parked_intervals))
+        columns = (field[slots].tolist() for field in (holders.name, holders.parked_intervals))
         all_listed = holders.listed(slots) if holdings else ()
         for holding, listed, name, parked in zip(holdings, all_listed, *columns, strict=True):
-            accounts = {one.account: (one.first_day, one.end_day) for one in listed}
-            service = {one.account: one.service for one in listed}
+            accounts = {own.account: (own.first_day, own.end_day) for own in listed}
+            service = {own.account: own.service for own in listed}
             head = MeterHead(holding, accounts, parked, service)
             self._stored.changed[rows.METER + name.encode()] = head
 
@@ -177,21 +189,6 @@ class Meters:
         days = day_text(int(holders.first_day[slot])), day_text(int(holders.end_day[slot]) - 1)
         waiting = bool(holders.parked_intervals[slot])
         self.reports[name] = MeterStatus(SCHEMA, "meter", name, waiting, *days)
-
-    def _resend(self, slots: Column, listed_rows: Column) -> Iterator[tuple[Runs, Column]]:
-        days, listings = self.days, self.holders.listings
-        edges = (
-            one[listed_rows].astype(np.int64) for one in (listings.first_day, listings.end_day)
-        )
-        all_places, all_rows = days.open_ranges(slots, *edges)
-        for first in range(0, len(all_rows), DAYS_A_RESEND):
-            places, day_rows = (
-                one[first : first + DAYS_A_RESEND] for one in (all_places, all_rows)
-            )
-            # With its gaps, since the account may have a copy from before they were made.
-            found = days.read(day_rows, 0, WHOLE_DAY_MINUTES, gaps=True)
-            stored, day = days.runs_of(day_rows, found)
-            yield self._addressed(stored, listed_rows[places[day]])
 
     def _addressed(self, runs: Runs, listed_rows: Column) -> tuple[Runs, Column]:
         listings, days = self.holders.listings, days_of(runs.start)
@@ -215,6 +212,20 @@ class Meters:
         if self._window_months is None or not (end_day and self.holders.listing_count[slot]):
             return 0
         return add_months(end_day, -self._window_months - WINDOW_SLACK_MONTHS)
+
+
+def _overlaps(meter: str, own: Listed, others: Iterable[Listed]) -> Iterator[Noticed]:
+    for other in others:
+        if (minute := min(shared_minutes(own.service, other.service), default=None)) is not None:
+            text = shared_meter(meter, own.account, other.account, minute)
+            yield Noticed(SHARED_METER, text, own.account, meter)
+
+
+def _too_many(listing: Listing) -> str:
+    return (
+        f"meter {listing.meter} is already on {MAX_ACCOUNTS_A_METER:,} accounts, so its readings "
+        f"will not go to account {listing.account}; give each account its own meter"
+    )
 
 
 def behind_window(day: int, first_day: int, whose: str) -> str:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from stream.ledger.metering import withdrawals
-from stream.ledger.metering.days import Days
+from stream.ledger.metering.days import DayRange, Days
 from stream.ledger.metering.dials import REACH_MINUTES, Read, out_of_line
 from stream.ledger.metering.runs import CLEARED, NO_MESSAGE, Runs
 from stream.ledger.metering.steps import Steps, among, keys_of, split_keys
@@ -37,10 +37,9 @@ class _RegisterHolders(Holders):
 
 
 class Registers:
-    def __init__(self, stored: Rows, format_1_end_day: int) -> None:
+    def __init__(self, stored: Rows) -> None:
         self._stored, self.holders = stored, _RegisterHolders()
         self.days = Days(stored, rows.REGISTER_DAY, self.holders, "register")
-        self.days.unranged_end_day = format_1_end_day
         for names, heads in stored.scan_in_parts(rows.REGISTER, RegisterHead):
             slots = self.days.restore_holders(names, [head.holding for head in heads])
             self.holders.last_odd_minute[slots] = [head.last_odd_minute for head in heads]
@@ -50,16 +49,14 @@ class Registers:
     def save(self, now_s: int) -> None:
         slots, holdings = self.days.save(now_s)
         names, odd = (
-            one[slots].tolist() for one in (self.holders.name, self.holders.last_odd_minute)
+            field[slots].tolist() for field in (self.holders.name, self.holders.last_odd_minute)
         )
         for name, head in zip(names, map(RegisterHead, holdings, odd), strict=True):
             self._stored.changed[rows.REGISTER + name.encode()] = head
 
-    def drop(self, name: str, first_day: int, end_day: int) -> None:
-        for day in range(first_day, min(end_day, self.days.unranged_end_day)):
-            self._stored.changed[rows.dated_key(rows.REGISTER_DAY, name, day)] = None
+    def forget(self, name: str, dropped: list[DayRange], kept: list[DayRange]) -> None:
         if slot := self.holders.slots.get(name):
-            self.days.drop_before(slot, end_day)
+            self.days.forget(slot, dropped, kept)
 
     def slots_of(self, owners: Holders, slots: Column, *, of_meters: bool) -> Column:
         """The registers of some accounts or meters, added where there are none."""
@@ -96,7 +93,7 @@ class Registers:
             bad = self._judge(line, reads, suspect, were_bad, verdicts)
             after, _ = Steps.of(line, bad)
         self.days.cells.rank[to_clear] = 0
-        self.days.take(taken._replace(derived=taken.length > 0), Verdicts())
+        self.days.take(taken._replace(derived=taken.length > 0), verdicts)
         before, _ = Steps.of(known, were_bad)
         gone = before.at(~before.are_among(after))
         new = after.at(~after.are_among(before) | (after.message != NO_MESSAGE))
@@ -114,11 +111,11 @@ class Registers:
         new_keys, keys = _keys(reads), np.array(sorted({*causes, *were_bad.tolist()}), np.int64)
         nearest = new_keys.searchsorted(keys - REACH_MINUTES)
         in_reach = nearest < new_keys.searchsorted(keys + REACH_MINUTES, "right")
-        # Format 1 kept the minutes of bad reads, but not the reads.
+        # A bad read that is known only by its minute cannot be judged again.
         in_reach &= (among(keys, _keys(line)) >= 0) | (among(keys, new_keys) >= 0)
         was_bad, sent = among(keys, were_bad) >= 0, among(keys, new_keys)
         is_bad = np.where(in_reach, np.isin(keys, list(causes)), was_bad)
-        slots, minutes = (one.tolist() for one in split_keys(keys))
+        slots, minutes = (part.tolist() for part in split_keys(keys))
         for at in in_reach.nonzero()[0].tolist():
             if is_bad[at] != was_bad[at]:
                 row = self._day_to_save(slots[at], minutes[at])
@@ -226,8 +223,9 @@ class Registers:
             days.tracks.label[found.track],
             midnight[found.place] + found.offset,
         )
+        flags = ones > 0, ones < 0
         known = Runs(
-            *source, found.minutes, found.rank, ones > 0, ones * NO_MESSAGE, ones, found.value
+            *source, found.minutes, found.rank, *flags, ones * NO_MESSAGE, ones, found.value
         )
         return place, known, found.cell
 
@@ -244,7 +242,7 @@ def _laid_among(known: Runs, outgoing: Column, taken: Runs) -> Runs:
 def _lines_of(line: Runs, slots: Column) -> Iterator[tuple[int, list[Read]]]:
     edges = line.holder.searchsorted(slots), line.holder.searchsorted(slots, "right")
     for slot, own in zip(slots.tolist(), map(slice, *edges), strict=True):
-        columns = (one[own].tolist() for one in (line.start, line.values, line.label))
+        columns = (field[own].tolist() for field in (line.start, line.values, line.label))
         yield slot, [Read(at, value, *label) for at, value, label in zip(*columns, strict=True)]
 
 

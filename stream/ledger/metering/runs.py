@@ -13,7 +13,7 @@ CLEARED = -2
 """The value "missing", which makes a gap of what was there."""
 NO_MESSAGE = -1
 
-Run = tuple[str, Label, int, int, int, Sequence[int | None], int]
+RunFields = tuple[str, Label, int, int, int, Sequence[int | None], int]
 """Holder, label, start, length, rank, values and message."""
 
 _PACKED_TYPES = ("<i4", "u1", "<u8", "<i4", "<i8")
@@ -28,6 +28,8 @@ class Runs(NamedTuple):
     rank: Column
     derived: Column
     """Worked out from values that have had their own check for repeats, so it stands on a tie."""
+    bridged: Column
+    """Its energy was spread over missing register reads."""
     message: Column
     """Its place in the batch."""
     length: Column
@@ -35,7 +37,7 @@ class Runs(NamedTuple):
     """Of all the runs, end to end, in millionths."""
 
     @classmethod
-    def of(cls, runs: Sequence[Run], *, derived: bool = False) -> "Runs":
+    def of(cls, runs: Sequence[RunFields], *, derived: bool = False) -> "Runs":
         holder, label, start, minutes, rank, values, message = (
             list(zip(*runs, strict=True)) or [()] * 7
         )
@@ -46,9 +48,12 @@ class Runs(NamedTuple):
             np.array(minutes, np.int64),
             np.array(rank, np.uint64),
             np.full(len(runs), derived),
+            np.zeros(len(runs), bool),
             np.array(message, np.int64),
             np.array(list(map(len, values)), np.int64),
-            np.array([GAP if one is None else one for run in values for one in run], np.int64),
+            np.array(
+                [GAP if micro is None else micro for run in values for micro in run], np.int64
+            ),
         )
 
     @classmethod
@@ -78,14 +83,18 @@ class Runs(NamedTuple):
         ):
             raise ValueError("the columns differ in length")
         derived, message = np.ones(count, bool), np.full(count, NO_MESSAGE)
-        return cls(holder, label, start, minutes, rank, derived, message, length, values)
+        bridged = np.isin(np.arange(count), packed.bridged) if packed.bridged else ~derived
+        return cls(holder, label, start, minutes, rank, derived, bridged, message, length, values)
 
     def packed(self, names: Column) -> PackedRuns:
         columns = (self.start, self.minutes, self.rank, self.length, self.values)
         data = [
-            one.astype(dtype).tobytes() for one, dtype in zip(columns, _PACKED_TYPES, strict=True)
+            numbers.astype(dtype).tobytes()
+            for numbers, dtype in zip(columns, _PACKED_TYPES, strict=True)
         ]
-        return PackedRuns(names.tolist(), self.label.tolist(), data)
+        return PackedRuns(
+            names.tolist(), self.label.tolist(), data, self.bridged.nonzero()[0].tolist()
+        )
 
     def __bool__(self) -> bool:
         return bool(len(self.start))
@@ -93,7 +102,7 @@ class Runs(NamedTuple):
     def at(self, places: Column) -> "Runs":
         length = self.length[places]
         _, kept = ranges(offsets(self.length)[places], length)
-        return Runs(*(one[places] for one in self[:-2]), length, self.values[kept])  # type: ignore[call-arg]
+        return Runs(*(field[places] for field in self[:-2]), length, self.values[kept])  # type: ignore[call-arg]
 
     def where(self, wanted: Column) -> "Runs":
         return self if wanted.all() else self.at(wanted.nonzero()[0])
@@ -112,6 +121,9 @@ class Runs(NamedTuple):
             _, counted = ranges(np.ones_like(length), length)
             length = np.maximum.reduceat(np.where(self.values == GAP, 0, counted), offsets(length))
         return np.asarray(self.start + length * self.minutes)
+
+    def last_start(self, at: int) -> int:
+        return int(self.start[at] + (self.length[at] - 1) * self.minutes[at])
 
     def by_day(self) -> tuple["Runs", Column]:
         """Cut at midnight, less any part that is all gaps. Also gives the day of each."""
@@ -132,5 +144,5 @@ class Runs(NamedTuple):
         return singles.where(self.values != GAP)
 
     def _cut(self, run: Column, start: Column, length: Column) -> "Runs":
-        pieces = Runs(*(one[run] for one in self[:-1]), self.values)  # type: ignore[call-arg]
+        pieces = Runs(*(field[run] for field in self[:-1]), self.values)  # type: ignore[call-arg]
         return pieces._replace(start=start, length=length)

@@ -39,6 +39,7 @@ class Steps(NamedTuple):
     minutes: Column
     micro_kwh: Column
     rank: Column
+    bridged: Column
     message: Column
 
     @classmethod
@@ -59,9 +60,9 @@ class Steps(NamedTuple):
         micro_kwh = (product(rise, multiplier[earlier], 2) + MICRO // 2) // MICRO
         sound = (rise >= 0) & (micro_kwh <= MAX_AVERAGE_KW * MICRO * elapsed // 60)
         odd_keys = keys[later[odd | ~sound]]
-        if len(bad_keys):
-            # One bad read is a glitch. After more, the dial may have been reset or gone round.
-            sound &= bad_keys.searchsorted(keys[later]) - bad_keys.searchsorted(keys[earlier]) < 2
+        bad_between = bad_keys.searchsorted(keys[later]) - bad_keys.searchsorted(keys[earlier])
+        # One bad read is a glitch. After more, the dial may have been reset or gone round.
+        sound &= bad_between < 2
         earlier, later = earlier[sound], later[sound]
         minutes = np.minimum(line.minutes[earlier], line.minutes[later])
         # The sum of the versions rises when either read is corrected.
@@ -73,10 +74,13 @@ class Steps(NamedTuple):
         ranks[elapsed[sound] > minutes] = rank(0, estimated=True)
         message = np.maximum(line.message[earlier], line.message[later])
         energy = micro_kwh[sound].astype(np.int64)
-        return cls(keys[earlier], line.start[later], minutes, energy, ranks, message), odd_keys
+        # A bad read has come, so nothing waits for it.
+        bridged = elapsed[sound] > minutes * (1 + bad_between[sound])
+        steps = cls(keys[earlier], line.start[later], minutes, energy, ranks, bridged, message)
+        return steps, odd_keys
 
     def at(self, places: Column) -> "Steps":
-        return Steps(*(one[places] for one in self))
+        return Steps(*(field[places] for field in self))
 
     def are_among(self, others: "Steps") -> Column:
         places = among(self.key, others.key)
@@ -94,4 +98,4 @@ class Steps(NamedTuple):
         if cleared:
             values[:] = CLEARED
         source = (slots, np.full(len(start), None), start, self.minutes)
-        return Runs(*source, self.rank, length > 0, self.message, length, values)
+        return Runs(*source, self.rank, length > 0, self.bridged, self.message, length, values)

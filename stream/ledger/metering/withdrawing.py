@@ -53,8 +53,8 @@ def less_withdrawn(days: Days, resent: Runs) -> Runs:
     values, ends = resent.values.copy(), resent.length.cumsum()
     for at in kept.nonzero()[0].tolist():
         starts = resent.start[at] + resent.minutes[at] * np.arange(resent.length[at])
-        for one in kept[at]:
-            if resent.label[at] in one.meters and resent.rank[at] <= one.rank:
-                gone = (one.start_minute < starts + resent.minutes[at]) & (starts < one.end_minute)
+        for own in kept[at]:
+            if resent.label[at] in own.meters and resent.rank[at] <= own.rank:
+                gone = (own.start_minute < starts + resent.minutes[at]) & (starts < own.end_minute)
                 values[ends[at] - len(starts) : ends[at]][gone] = GAP
     return resent._replace(values=values)

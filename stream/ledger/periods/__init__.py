@@ -1,1 +1,1 @@
-"""Billing periods: their terms, their running sums, and closing and revising them."""
+"""A period from its first reading to its last revision. `life.py` has the states and moves."""

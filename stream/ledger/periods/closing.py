@@ -1,61 +1,237 @@
-"""Closes periods: bills them, revises them, voids them, or holds them."""
+"""Acts on reviews: bills periods, revises them, voids them or holds them, as `life.py` says."""
+
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
-from stream.ledger.periods import publishing, sizes
-from stream.ledger.periods.customer import Customer
-from stream.ledger.periods.portfolio import Portfolio
-from stream.ledger.periods.retention import drop_old_state
-from stream.ledger.periods.review import Review, accruals_of, examine, rate_closed
-from stream.ledger.periods.schedule import UNKNOWN
+from stream.ledger.accounts.file import AccountFile
+from stream.ledger.accounts.roster import NEVER_S, Accounts, FeedTime
+from stream.ledger.accounts.schedule import UNKNOWN, Span
+from stream.ledger.periods import life
+from stream.ledger.periods.agenda import Agenda
+from stream.ledger.periods.checks import size_of
+from stream.ledger.periods.life import Finding, Issue, State
+from stream.ledger.periods.publishing import DayPublisher
+from stream.ledger.periods.review import Review, Reviewer, no_data
+from stream.ledger.periods.table import Periods
 from stream.ledger.rating import charges
+from stream.ledger.rating.accruals import bare_accrual
 from stream.ledger.records import printer
-from stream.ledger.records.shapes import CLOSED, HELD, VOID, Charge
-from stream.ledger.storage.shapes import Bill
-from stream.model.calendar import day_text
+from stream.ledger.records.outbox import Outbox
+from stream.ledger.records.shapes import HELD, OPEN, VOID, Charge
+from stream.ledger.storage.shapes import Header, LatestBill
+from stream.model.calendar import day_of, day_start, day_text
 from stream.model.exact import units_text
 from stream.model.output import REVISED, Noticed
 
+# A non-interval meter is not late until its next read is, on a two-month cycle.
+USAGE_GRACE_DAYS = 65
 
-def review_due(portfolio: Portfolio, slots: list[int]) -> None:
-    """Review the accounts' queued periods, oldest first, since one can set a later one's tag."""
-    customers = list(map(portfolio.customer, slots))
-    amended: dict[Customer, list[Review]] = {
-        one: [] for one in customers if "account" in portfolio.causes.get(one.slot, {}).values()
-    }
-    while reviews := [one for customer in customers for one in _next_reviews(portfolio, customer)]:
-        rows = portfolio.period_rows([(one.customer, one.start_day) for one in reviews]).tolist()
-        for review, row in zip(reviews, rows, strict=True):
-            sizes.pass_on(portfolio, review.customer, review.span, row, review.reason)
-        examine(portfolio, reviews, np.array(rows))
-        billed, rating = rate_closed(portfolio, reviews)
-        if rating:
-            names, warnings = (
-                [one.customer.name for one in billed],
-                [one.warnings for one in billed],
+
+@dataclass(eq=False)
+class Closer:
+    accounts: Accounts
+    periods: Periods
+    agenda: Agenda
+    reviewer: Reviewer
+    day_publisher: DayPublisher
+    peak_days: set[int]
+    header: Header
+    time: FeedTime
+    outbox: Outbox
+
+    def review_due(self, accounts: list[AccountFile]) -> None:
+        """Review their queued periods, oldest first, since one can set a later one's tag."""
+        causes, reviewer = self.agenda.causes, self.reviewer
+        amended: dict[AccountFile, list[Review]] = {
+            account: []
+            for account in accounts
+            if "account" in causes.get(account.slot, {}).values()
+        }
+        while reviews := [review for account in accounts for review in self._next_reviews(account)]:
+            rows = self.periods.rows_at([(review.account, review.start_day) for review in reviews])
+            for review, row in zip(reviews, rows.tolist(), strict=True):
+                self._pass_on_size(review, row)
+            rating = reviewer.examine(reviews, rows)
+            billed = [review for review in reviews if review.finding is Finding.BILLABLE]
+            unbilled = [review for review in reviews if review.finding is not Finding.BILLABLE]
+            if rating:
+                names = [review.account.name for review in billed]
+                drafts = charges.drafts(rating, names, [review.warnings for review in billed])
+                for review, draft in zip(billed, drafts, strict=True):
+                    charges.add_checks(*draft, review.checks)
+                    self._move(review, Finding.BILLABLE, draft)
+            for review in unbilled:
+                if self._has_outgrown_its_bill(review):
+                    self._move(review, Finding.GONE)
+                self._move(review, review.finding)
+            for review in reviews:
+                self._file(review)
+                if review.adjustment_cents is not None and review.account in amended:
+                    amended[review.account].append(review)
+            records = reviewer.accruals(billed, rating) + reviewer.accruals(unbilled)
+            reviewer.publisher.publish(
+                np.array([review.row for review in billed + unbilled]), records
             )
-            for review, draft in zip(billed, charges.drafts(rating, names, warnings), strict=True):
-                charges.add_checks(*draft, review.checks)
-                _issue(portfolio, review, *draft)
-        for review in reviews:
-            _file(portfolio, review)
-            if review.adjustment_cents is not None and review.customer in amended:
-                amended[review.customer].append(review)
-        unbilled = [one for one in reviews if one.status != CLOSED]
-        records = accruals_of(portfolio, billed, rating) + accruals_of(portfolio, unbilled)
-        publishing.publish(portfolio, np.array([one.row for one in billed + unbilled]), records)
-    for customer in customers:
-        portfolio.due.pop(customer.slot, None)
-        portfolio.causes.pop(customer.slot, None)
-        drop_old_state(portfolio, customer)
-    portfolio.accounts.to_save.update(slots)
-    for revised in filter(None, amended.values()):
-        portfolio.give_notice(_revised_by_terms(revised))
+        for account in accounts:
+            self.agenda.due.pop(account.slot, None)
+            causes.pop(account.slot, None)
+            self.accounts.to_save.add(account.slot)
+        for revised in filter(None, amended.values()):
+            self.outbox.give_notice(_revised_by_terms(revised), self.time.now_s)
+
+    def list_empty_periods(self, account: AccountFile) -> int:
+        """Publish the periods with no readings, so that a silent meter shows as held.
+
+        An account may start years before its first reading, so a run of them shares one accrual.
+        Returns when the list may next change.
+        """
+        schedule, time = account.schedule, self.time
+        if not account.history.terms:
+            self._publish_empty(account, {})
+            return NEVER_S
+        today = day_of(time.caught_up_s // 60)
+        end_day, next_s = today + 1, NEVER_S
+        if last_usage := schedule.last_usage_span():
+            late_day = last_usage.end_day + USAGE_GRACE_DAYS
+            if self.accounts.end_day[account.slot] <= last_usage.end_day and today < late_day:
+                end_day, next_s = last_usage.end_day, day_start(late_day) * 60
+
+        def status_of(span: Span) -> str:
+            if account.has_period(span.start_day):
+                return ""
+            return HELD if time.caught_up_s >= time.deadline_s(span.end_day) else OPEN
+
+        runs = {}
+        for status, group in groupby(schedule.spans(schedule.first_day, end_day), status_of):
+            run = list(group)
+            if status:
+                runs[run[0].start_day] = (status, [span.end_day for span in run], run[0])
+            if status == OPEN:
+                next_s = min(next_s, time.deadline_s(run[0].end_day))
+        self._publish_empty(account, runs)
+        # A day's grace, so that a healthy meter's first reading of a period comes before the check.
+        later = (
+            span for span in schedule.spans(today + 1, today + 10_000) if span.start_day > today
+        )
+        return (
+            min(next_s, day_start(span.start_day + 1) * 60)
+            if (span := next(later, None))
+            else next_s
+        )
+
+    def _next_reviews(self, account: AccountFile) -> list[Review]:
+        """The queued periods, up to the first that holds a system peak."""
+        causes, reviews = self.agenda.causes.get(account.slot, {}), []
+        for day in sorted(causes):
+            cause = causes.pop(day)
+            if account.has_period(day):
+                reviews.append(Review(account, day, span := account.span_from(day), cause))
+                if any(
+                    day <= peak and (not span or peak < span.end_day) for peak in self.peak_days
+                ):
+                    break
+        return reviews
+
+    def _pass_on_size(self, review: Review, row: int) -> None:
+        """Tell the next period of a change in its yardstick."""
+        periods, account, next_day = self.periods, review.account, int(self.periods.end_day[row])
+        size_micro_kw = size_of(periods, account, review.span)
+        if account.has_period(next_day):
+            if next_row := periods.find_one(account.slot, next_day):
+                periods.last_size_micro_kw[next_row] = size_micro_kw
+            is_billed = next_day <= account.history.newest_billed_day
+            if is_billed and size_micro_kw != periods.passed_on_micro_kw[row]:
+                self.agenda.call(account.slot, next_day, review.cause)
+        periods.passed_on_micro_kw[row] = size_micro_kw
+
+    def _has_outgrown_its_bill(self, review: Review) -> bool:
+        bill, span = self.periods.bill[review.row], review.span
+        has_moved = bill and bill.end_day != self.periods.end_day[review.row]
+        return bool(span and bill and (has_moved or span.terms is UNKNOWN))
+
+    def _move(
+        self, review: Review, finding: Finding, draft: tuple[Charge, LatestBill] | None = None
+    ) -> None:
+        review.state, issue = life.MOVES[review.state, finding]
+        before = self.periods.bill[review.row] or None
+        if issue is Issue.VOID and before:
+            draft = charges.void_draft(review.account.name, review.start_day, before.end_day)
+        reason = review.how if issue is Issue.BILL else review.cause
+        if draft and charges.issue(*draft, before, reason):
+            record, bill = draft
+            if issue is not Issue.BILL and before:
+                review.adjustment_cents = bill.total_cents - before.total_cents
+            self.periods.bill[review.row] = bill
+            self.outbox.changes.charges.append((record.account.encode(), printer.encode(record)))
+
+    def _file(self, review: Review) -> None:
+        """Record what the review rested on, and what will bring the period up again."""
+        periods, row, at_s, day = self.periods, review.row, review.estimate_at_s, review.start_day
+        account, history, added = review.account, review.account.history, review.added
+        end_day, is_settled = int(periods.end_day[row]), review.state in (State.BILLED, State.VOID)
+
+        def filed() -> tuple[int, ...]:
+            lists = history.awaiting_deadline, history.held, history.edge_days
+            return *map(len, lists), history.newest_billed_day
+
+        before = filed()
+        history.edge_days += sorted(review.looked_at.difference(history.edge_days))
+        (history.awaiting_deadline.discard if at_s is None else history.awaiting_deadline.add)(day)
+        (history.held.add if life.STATUSES[review.state] == HELD else history.held.discard)(day)
+        if review.state is State.BILLED:
+            history.newest_billed_day = max(history.newest_billed_day, day)
+        if before != filed():
+            self.accounts.save_history(account)
+        if at_s is not None:
+            self.accounts.wake_by(account.slot, at_s)
+        if review.span and not review.span.usage:
+            periods.estimated[row] = bool(added)
+        if added and added.filled:
+            self.day_publisher.publish_filled(*added.filled)
+        if added and (added.filled or len(added.sums) > 1):
+            horizon = max(self.header.price_horizon_minute, day_start(end_day))
+            self.header.price_horizon_minute = horizon
+        periods.watched[row] = (
+            at_s is None or bool(periods.bill[row]) or day in history.closed_by_name
+        )
+        periods.dirty[row], periods.settled[row] = True, is_settled
+        if is_settled and self.accounts.heard_period_day[account.slot] == day:
+            self.accounts.heard_period_day[account.slot] = 0
+        for peak_day in self.peak_days:
+            if day <= peak_day < end_day:
+                self.agenda.call_those_set_by(account, peak_day)
+
+    def _publish_empty(
+        self, account: AccountFile, runs: dict[int, tuple[str, list[int], Span]]
+    ) -> None:
+        history, name, records = account.history, account.name, {}
+        listed = {start: (status, ends) for start, (status, ends, _) in runs.items()}
+        if listed == history.empty_runs:
+            return
+        for start, (_, ends) in history.empty_runs.items():
+            if start not in listed and not account.has_period(start) and start >= history.floor_day:
+                records[start] = bare_accrual(name, (start, ends[0]), None, VOID)
+        for start, (status, ends, span) in runs.items():
+            if history.empty_runs.get(start) != (status, ends):
+                hours, waits = (
+                    (day_start(ends[0]) - day_start(start)) // 60,
+                    [no_data(account, span)],
+                )
+                records[start] = bare_accrual(
+                    name, (start, ends[0]), span.terms, status, 0, waits, hours, ends
+                )
+        self.outbox.changes.accruals += [
+            (printer.dated_key(name, day), records[day]) for day in records
+        ]
+        history.empty_runs = listed
+        self.accounts.save_history(account)
 
 
 def _revised_by_terms(revised: list[Review]) -> Noticed:
-    name, starts = revised[0].customer.name, {one.start_day for one in revised}
-    cents = sum(one.adjustment_cents or 0 for one in revised)
+    name, starts = revised[0].account.name, {review.start_day for review in revised}
+    cents = sum(review.adjustment_cents or 0 for review in revised)
     periods = f"{len(starts)} closed {'period' if len(starts) == 1 else 'periods'}"
     text = (
         f"new terms for account {name} revised {periods}, from {day_text(min(starts))}, by "
@@ -63,53 +239,3 @@ def _revised_by_terms(revised: list[Review]) -> Noticed:
         "later periods only, send the old terms with --replace, and the new with `effective`"
     )
     return Noticed(REVISED, text, name)
-
-
-def _next_reviews(portfolio: Portfolio, customer: Customer) -> list[Review]:
-    """The queued periods, up to the first that holds a system peak."""
-    causes, reviews = portfolio.causes.get(customer.slot, {}), []
-    for day in sorted(causes):
-        cause = causes.pop(day)
-        if customer.has_period(day):
-            span = customer.span_from(day)
-            reviews.append(Review(customer, day, span, cause))
-            if any(
-                day <= peak and (not span or peak < span.end_day)
-                for peak in portfolio.market.peak_days
-            ):
-                break
-    return reviews
-
-
-def _issue(portfolio: Portfolio, review: Review, record: Charge, bill: Bill) -> None:
-    before = portfolio.periods.bill[review.row] or None
-    if charges.issue(record, bill, before, review.reason):
-        if before and before.digest:
-            review.adjustment_cents = bill.total_cents - before.total_cents
-        portfolio.periods.bill[review.row] = bill
-        portfolio.out.charges.append((record.account.encode(), printer.encode(record)))
-
-
-def _file(portfolio: Portfolio, review: Review) -> None:
-    """Take back a bill that no longer fits, and record what will bring the period up again."""
-    periods, row, status, at_s = portfolio.periods, review.row, review.status, review.estimate_at_s
-    customer, day, span, bill = review.customer, review.start_day, review.span, periods.bill[row]
-    history, end_day = customer.history, int(periods.end_day[row])
-    if status != CLOSED and bill and (not span or span.terms is UNKNOWN or bill.end_day != end_day):
-        _issue(portfolio, review, *charges.void_draft(customer.name, day, bill.end_day))
-    before = (len(history.awaiting_deadline), len(history.held), history.newest_billed_day)
-    (history.awaiting_deadline.discard if at_s is None else history.awaiting_deadline.add)(day)
-    (history.held.add if status == HELD else history.held.discard)(day)
-    if status == CLOSED:
-        history.newest_billed_day = max(history.newest_billed_day, day)
-    if before != (len(history.awaiting_deadline), len(history.held), history.newest_billed_day):
-        portfolio.save_history(customer)
-    if at_s is not None:
-        portfolio.wake_by(customer.slot, at_s)
-    periods.watched[row] = at_s is None or bool(bill) or day in history.closed_by_name
-    periods.dirty[row], periods.settled[row] = True, status in (CLOSED, VOID)
-    if status in (CLOSED, VOID) and portfolio.accounts.heard_period_day[customer.slot] == day:
-        portfolio.accounts.heard_period_day[customer.slot] = 0
-    for peak_day in portfolio.market.peak_days:
-        if day <= peak_day < end_day:
-            portfolio.review_periods_set_by(customer, peak_day)

@@ -4,194 +4,296 @@ Every change is counted in one way: the hours that it touches are taken out as t
 in as they are. Only a fallen maximum or changed terms count a whole period again.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import repeat
+from typing import NamedTuple
+
 import numpy as np
 
-from stream.ledger.metering.intervals import HOURS, Intervals
-from stream.ledger.periods.portfolio import Portfolio
-from stream.ledger.periods.sums import PEAKS_KEPT
+from stream.ledger.market.market import Market
+from stream.ledger.metering.intervals import HOURS, AccountDays, Intervals
+from stream.ledger.periods.load import ZoneLoads
+from stream.ledger.periods.table import PEAKS_KEPT, Periods
+from stream.ledger.rating.rating import unpriced_name
 from stream.ledger.storage.dated import DAY_BITS
+from stream.ledger.storage.shapes import StoredDay, Summing
+from stream.ledger.storage.tables import column
 from stream.model.calendar import month_of
-from stream.model.columns import Column, day_starts, distinct, product, run_ends, run_starts
-from stream.model.events import DAY_AHEAD
+from stream.model.columns import (
+    Column,
+    day_starts,
+    distinct,
+    integers,
+    product,
+    run_ends,
+    run_starts,
+)
+from stream.model.determinants.kinds import Channel, Sum
+from stream.model.determinants.registry import DETERMINANTS
 from stream.model.ranking import is_estimated
-from stream.tariff.time_of_use import time_period_by_hour
+from stream.model.time_of_use import time_period_by_hour
 
 # Bounds the memory that their intervals take meanwhile.
 PERIODS_A_RECOUNT = 200
 _ALL = slice(None)
 
 
-class Counter:
+class StoredSum(NamedTuple):
+    name: str
+    channel: Channel | None
+    """None counts the intervals that lack a price."""
+    market: str | None
+
+
+@lru_cache(maxsize=4096)
+def stored_sums(summing: Summing) -> tuple[StoredSum, ...]:
+    declared = (DETERMINANTS[name] for name in summing.names)
+    sums = (kept for kept in declared if isinstance(kept, Sum))
+    return (
+        *(
+            StoredSum(kept.name, kept.channel, kept.price.kind if kept.price else None)
+            for kept in sums
+        ),
+        *(StoredSum(unpriced_name(market), None, market) for market, _ in summing.priced),
+    )
+
+
+class CountedDays(AccountDays):
+    """Each day remembers its part in each priced sum, so repricing twice is harmless."""
+
+    covered_minutes = column()
+    published = column(bool)
+
+    def _thaw(self, rows: Column, stored: list[StoredDay]) -> None:
+        super()._thaw(rows, stored)
+        parts, *rest = zip(*(day.counted or ({}, 0, False) for day in stored), strict=True)
+        self.covered_minutes[rows], self.published[rows] = rest
+        for name in set().union(*parts):
+            amounts = integers(list(map(dict.get, parts, repeat(name), repeat(0))))
+            self.named(name, amounts.dtype)[rows] = amounts
+
+    def _freeze(self, rows: Column) -> list[StoredDay]:
+        days, names = (
+            super()._freeze(rows),
+            [name for name in self.names if self.named(name)[rows].any()],
+        )
+        columns = (self.covered_minutes, self.published, *map(self.named, names))
+        for day, covered, published, *parts in zip(
+            days, *(values[rows].tolist() for values in columns), strict=True
+        ):
+            day.counted = dict(zip(names, parts, strict=True)), covered, published
+        return days
+
+
+@dataclass(eq=False)
+class Counting:
+    days: CountedDays
+    periods: Periods
+    market: Market
+    loads: ZoneLoads | None
+    """An audit keeps none."""
+
+    def whole_periods(self, period_rows: Column) -> tuple["DayCounter", Intervals]:
+        """The stored days of some periods, and all their intervals."""
+        periods = self.periods
+        edges = (edge[period_rows] for edge in (periods.holder, periods.day, periods.end_day))
+        place, day_rows = self.days.open_ranges(*edges)
+        return DayCounter(self, day_rows, period_rows[place]), self.days.intervals(day_rows)
+
+    def recount_in_parts(self, period_rows: Column) -> None:
+        for first in range(0, len(period_rows), PERIODS_A_RECOUNT):
+            self.recount(period_rows[first : first + PERIODS_A_RECOUNT])
+
+    def recount(self, period_rows: Column) -> tuple["DayCounter", Intervals]:
+        """Work out distinct periods' sums afresh. Returns what it counted."""
+        self.periods.empty(period_rows)
+        counter, intervals = self.whole_periods(period_rows[self.periods.method[period_rows] > 0])
+        counter.count(intervals)
+        return counter, intervals
+
+
+class DayCounter:
     """Counts for some distinct days, each with the row of its period."""
 
     def __init__(
         self,
-        portfolio: Portfolio,
+        counting: Counting,
         day_rows: Column,
         period_rows: Column,
         dates: Column | None = None,
+        number: int = 0,
     ) -> None:
-        """`dates` is needed only if a day has no row."""
-        self.portfolio, self.day_rows, self.period_rows = portfolio, day_rows, period_rows
-        periods = portfolio.periods
+        """`dates` is for days that have no row, and a method's `number` for periods with none."""
+        self._counting, self._days, self._periods = counting, counting.days, counting.periods
+        self.day_rows, self.period_rows, periods = day_rows, period_rows, counting.periods
         self.slots = periods.holder[period_rows]
-        self.day = portfolio.days.day[day_rows] if dates is None else dates
+        self.day = counting.days.day[day_rows] if dates is None else dates
         self.midnight = day_starts(self.day)
-        # Days of one date under like terms share their prices and time-of-use periods.
-        keys = periods.counting[period_rows] << DAY_BITS | self.day
+        # Days of one date under like terms share their prices and times of use.
+        keys = (number or periods.method[period_rows]) << DAY_BITS | self.day
         keys, self.kind = np.unique(keys, return_inverse=True)
         self.kinds = [
-            (periods.countings[key >> DAY_BITS], key & (1 << DAY_BITS) - 1) for key in keys.tolist()
+            (periods.methods[key >> DAY_BITS], key & (1 << DAY_BITS) - 1) for key in keys.tolist()
         ]
-        self._price, self._tou = np.zeros((2, len(keys), HOURS), np.int64)
-        self._unpriced = np.zeros((len(keys), HOURS), bool)
-        self._sets_no_demand = np.zeros((len(keys), HOURS), bool)
-        self._is_timed = np.array([one.basis.is_timed for one, _ in self.kinds], bool)
-        for kind, (counting, day) in enumerate(self.kinds):
-            basis = counting.basis
-            places = time_period_by_hour(basis.tou, day, basis.holidays)
-            hours = slice(len(places))
-            if basis.tou:
-                self._tou[kind, hours] = places
-            if basis.priced:
-                prices = portfolio.market.prices(DAY_AHEAD, counting.zone, day)
-                if basis.tou:
-                    pairs = zip(prices, places, strict=True)
-                    prices = [price if tou in basis.priced else 0 for price, tou in pairs]
-                self._price[kind, hours] = [price or 0 for price in prices]
-                self._unpriced[kind, hours] = [price is None for price in prices]
-            if counting.demand_hours:
-                self._sets_no_demand[kind, hours] = time_period_by_hour(counting.demand_hours, day)
-        demand_minutes, month = (
-            np.array(
-                [(counting.demand_minutes, month_of(day)) for counting, day in self.kinds], np.int64
-            )
-            .reshape(-1, 2)[self.kind]
-            .T
-        )
-        self.demand_minutes = demand_minutes
-        self.month_cell = (month - periods.first_month[period_rows]) * periods.tou_count[
-            period_rows
-        ]
+        self._tou, self._sets_no_demand = np.zeros((2, len(keys), HOURS), np.int64)
+        self._weights: dict[StoredSum, Column] = {}
+        """What an interval counts times, by kind and hour."""
+        for kind, (method, day) in enumerate(self.kinds):
+            times_of_use = time_period_by_hour(method.summing.tou, day, method.summing.holidays)
+            hours, priced = slice(len(times_of_use)), dict(method.summing.priced)
+            if method.summing.tou:
+                self._tou[kind, hours] = times_of_use
+            if method.demand_hours:
+                self._sets_no_demand[kind, hours] = time_period_by_hour(method.demand_hours, day)
+            for kept in stored_sums(method.summing):
+                if kept not in self._weights:
+                    self._weights[kept] = np.zeros_like(self._tou)
+                if kept.market is None:
+                    self._weights[kept][kind] = 1
+                    continue
+                prices = counting.market.prices(kept.market, method.zone, day)
+                self._weights[kept][kind, hours] = [
+                    tou in priced[kept.market] and ((price or 0) if kept.channel else price is None)
+                    for price, tou in zip(prices, times_of_use, strict=True)
+                ]
+        by_kind = [(method.demand_minutes, month_of(day)) for method, day in self.kinds]
+        self.demand_minutes, month = np.array(by_kind, np.int64).reshape(-1, 2)[self.kind].T
+        months_in = month - periods.first_month[period_rows]
+        self._month_bucket = months_in * periods.tou_count[period_rows]
 
     def change(
         self, before: Intervals, after: Intervals, from_offset: Column, to_offset: Column
     ) -> None:
         """Count what the days hold between two whole hours, in place of what they held."""
-        self._add(before, -1)
-        self._add(after, 1)
-        fallen = self._note_extremes(
-            before, after, self.midnight + from_offset, self.midnight + to_offset
-        )
-        recount_in_parts(self.portfolio, fallen)
+        self._add(before, np.subtract)
+        self._add(after, np.add)
+        edges = self.midnight + from_offset, self.midnight + to_offset
+        self._counting.recount_in_parts(self._note_extremes(before, after, *edges))
 
     def count(self, intervals: Intervals) -> None:
         """Count whole days into sums that lack them."""
-        days, rows = self.portfolio.days, self.day_rows
-        days.cost[rows] = days.unpriced[rows] = days.covered_minutes[rows] = 0
-        self._add(intervals, 1)
+        days, rows = self._days, self.day_rows
+        before = {name: days.named(name)[rows] for name in days.names}
+        covered = days.covered_minutes[rows]
+        for values in (days.covered_minutes, *map(days.named, days.names)):
+            values[rows] = 0
+        self._add(intervals, np.add)
         self._note_extremes(intervals.at(slice(0)), intervals, self.midnight, self.midnight)
+        days.dirty[rows] |= days.covered_minutes[rows] != covered
+        for name in days.names:
+            days.dirty[rows] |= days.named(name)[rows] != before.get(name, 0)
 
     def reprice(self, intervals: Intervals) -> Column:
-        """Make each whole day's cost that of today's prices. Returns which were not."""
-        days, periods, rows = self.portfolio.days, self.portfolio.periods, self.day_rows
-        hour, starts = self._hours(intervals), run_starts(intervals.place)
-        cost, unpriced = -days.cost[rows], -days.unpriced[rows]
-        cost[intervals.place[starts]] += self._costs(intervals, hour, starts)
-        unpriced += np.bincount(intervals.place[self._unpriced.take(hour)], minlength=len(rows))
-        days.cost[rows] += cost
-        days.unpriced[rows] += unpriced
-        np.add.at(periods.cells.cost, periods.first_cell[self.period_rows] + self.month_cell, cost)
-        np.add.at(periods.unpriced, self.period_rows, unpriced)
-        changed = (cost != 0) | (unpriced != 0)
+        """Make whole days' parts those of today's prices, where a month is one bucket.
+
+        Returns which days' were not.
+        """
+        days, periods, rows = self._days, self._periods, self.day_rows
+        starts, changed = run_starts(intervals.place), np.zeros(len(rows), bool)
+        bucket = periods.first_bucket[self.period_rows] + self._month_bucket
+        for kept in (kept for kept in self._weights if kept.market):
+            amounts = self._amounts(kept, intervals, self._hours(intervals), starts)
+            rise = -days.named(kept.name, amounts.dtype)[rows]
+            rise[intervals.place[starts]] += amounts
+            days.named(kept.name)[rows] += rise
+            np.add.at(periods.buckets.named(kept.name, rise.dtype), bucket, rise)
+            changed |= rise != 0
         days.dirty[rows[changed]] = periods.dirty[self.period_rows[changed]] = True
-        return np.asarray(changed)
+        return changed
+
+    def by_bucket(
+        self, intervals: Intervals, *channels: Channel | None
+    ) -> Iterator[tuple[str, Column]]:
+        """What other intervals would add to some sums of the one period that is counted."""
+        hour, count = self._hours(intervals), self._periods.bucket_count[self.period_rows[0]]
+        bucket = self._month_bucket[intervals.place] + self._tou.take(hour)
+        for kept in (kept for kept in self._weights if kept.channel in channels):
+            sums = np.zeros(count, object)
+            np.add.at(
+                sums,
+                bucket,
+                _given(kept, intervals) * self._weights[kept].take(hour).astype(object),
+            )
+            yield kept.name, sums
 
     def add_load(self, intervals: Intervals, sign: int) -> None:
-        if self.portfolio.live:
-            hour = self._hours(intervals)
-            kwh = product(intervals.micro_kwh, np.array([sign]), len(hour))
-            by_hour = np.zeros((2, self._price.size), kwh.dtype)
-            np.add.at(by_hour[0], hour, kwh)
+        if (loads := self._counting.loads) and len(hour := self._hours(intervals)):
+            micro_kwh = product(intervals.micro_kwh, np.array([sign]), len(hour))
+            by_hour = np.zeros((2, self._tou.size), micro_kwh.dtype)
+            np.add.at(by_hour[0], hour, micro_kwh)
             np.add.at(by_hour[1], hour, sign * intervals.minutes)
-            loads = zip(self.kinds, *by_hour.reshape(2, -1, HOURS).tolist(), strict=True)
-            for (counting, day), micro_kwh, covered_minutes in loads:
-                if counting.zone:
-                    self.portfolio.loads.add(counting.zone, day, micro_kwh, covered_minutes)
+            by_kind = zip(self.kinds, *by_hour.reshape(2, -1, HOURS).tolist(), strict=True)
+            for (method, day), *load in by_kind:
+                if method.zone:
+                    loads.add(method.zone, day, *load)
 
     def demand_micro_kw(self, intervals: Intervals, places: Column | slice = _ALL) -> Column:
         """Of each day, within its demand hours. The intervals are of the days at `places`."""
         if self._sets_no_demand.any():
-            outside = self._sets_no_demand[
-                self.kind[places][intervals.place], intervals.offset // 60
-            ]
+            kind = self.kind[places][intervals.place]
+            outside = self._sets_no_demand[kind, intervals.offset // 60]
             intervals = intervals._replace(micro_kwh=np.where(outside, 0, intervals.micro_kwh))
         return intervals.demand_micro_kw(self.demand_minutes[places])
-
-    def price_and_period(self, place: int, offset: int) -> tuple[int | None, int]:
-        """For one interval. The price is 0 where the rate needs none."""
-        at = self.kind[place], offset // 60
-        return None if self._unpriced[at] else int(self._price[at]), int(self._tou[at])
 
     def _hours(self, intervals: Intervals) -> Column:
         return np.asarray((self.kind * HOURS)[intervals.place] + intervals.offset // 60)
 
-    def _costs(self, intervals: Intervals, hour: Column, starts: Column) -> Column:
-        most = int((run_ends(starts, len(hour)) - starts).max(initial=0))
+    def _amounts(
+        self, kept: StoredSum, intervals: Intervals, hour: Column, starts: Column
+    ) -> Column:
+        """Of each run of intervals."""
+        weights, given = self._weights[kept], _given(kept, intervals)
+        if kept.market is None and weights.all():
+            return np.add.reduceat(given, starts)
         # Prices are whole cents as a rule, and in those the products fit in 64 bits.
-        unit = int(np.gcd.reduce(self._price, axis=None)) or 1
-        costs = product(intervals.micro_kwh, (self._price // unit).take(hour), most)
-        return np.asarray(np.add.reduceat(costs, starts).astype(object) * unit)
+        unit = int(np.gcd.reduce(weights, axis=None)) or 1
+        sums = np.add.reduceat(product(given, (weights // unit).take(hour), 12 * HOURS), starts)
+        is_cost = kept.market and kept.channel is Channel.MICRO_KWH
+        return np.asarray((sums.astype(object) if is_cost else sums) * unit)
 
-    def _add(self, intervals: Intervals, sign: int) -> None:
+    def _add(self, intervals: Intervals, change: np.ufunc) -> None:
         if not len(intervals.place):
             return
-        days, periods = self.portfolio.days, self.portfolio.periods
+        days, periods, hour = self._days, self._periods, self._hours(intervals)
         if intervals.micro_kwh.dtype == object:
             periods.widen_quantities()
-        hour = self._hours(intervals)
         tou = self._tou.take(hour)
         starts = run_starts(intervals.place, tou)
         place = intervals.place[starts]
         day, period = self.day_rows[place], self.period_rows[place]
-        cell = periods.first_cell[period] + self.month_cell[place] + tou[starts]
-        change = np.add if sign > 0 else np.subtract
+        bucket = periods.first_bucket[period] + self._month_bucket[place] + tou[starts]
+        for kept in (kept for kept, weights in self._weights.items() if weights.any()):
+            amounts = self._amounts(kept, intervals, hour, starts)
+            change.at(periods.buckets.named(kept.name, amounts.dtype), bucket, amounts)
+            if kept.market:
+                change.at(days.named(kept.name, amounts.dtype), day, amounts)
 
-        def add(values: Column, *targets: tuple[Column, Column]) -> None:
-            sums = np.add.reduceat(values, starts, dtype=targets[0][0].dtype)
-            for target, rows in targets:
-                change.at(target, rows, sums)
+        def tally(target: Column, values: Column, rows: Column = period) -> None:
+            change.at(target, rows, np.add.reduceat(values, starts, dtype=target.dtype))
 
-        add(intervals.micro_kwh, (periods.cells.micro_kwh, cell))
-        minutes = intervals.minutes
-        if intervals.partial is not None:
-            minutes = minutes * intervals.whole
-            add(intervals.partial, (periods.partial_intervals, period))
-        add(minutes, (periods.covered_minutes, period), (days.covered_minutes, day))
-        if self._is_timed.any():
-            timed = minutes * self._is_timed[self.kind][intervals.place]
-            add(timed, (periods.cells.minutes, cell))
-            add(timed * self._price.take(hour), (periods.cells.flat_cost, cell))
+        minutes = intervals.covered_minutes
+        tally(periods.covered_minutes, minutes)
+        tally(days.covered_minutes, minutes, day)
         change.at(periods.intervals, period, run_ends(starts, len(hour)) - starts)
+        if intervals.partial is not None:
+            tally(periods.partial_intervals, intervals.partial)
+        if intervals.bridged is not None:
+            tally(periods.bridged_minutes, minutes * intervals.bridged)
         if is_estimated(intervals.rank).any():
-            add(intervals.estimated_micro_kwh, (periods.estimated_kwh, period))
+            tally(periods.estimated_kwh, intervals.estimated_micro_kwh)
         if not intervals.micro_kwh.all():
-            add(minutes * (intervals.micro_kwh == 0), (periods.zero_minutes, period))
+            tally(periods.zero_minutes, minutes * (intervals.micro_kwh == 0))
         if intervals.minutes.max() > self.demand_minutes.min():
             coarse = intervals.minutes > self.demand_minutes[intervals.place]
-            add(intervals.minutes * coarse, (periods.coarse_minutes, period))
-        if self._unpriced.any():
-            add(self._unpriced.take(hour), (periods.unpriced, period), (days.unpriced, day))
-        if self._price.any():
-            costs = self._costs(intervals, hour, starts)
-            change.at(periods.cells.cost, cell, costs)
-            change.at(days.cost, day, costs)
+            tally(periods.coarse_minutes, intervals.minutes * coarse)
 
     def _note_extremes(
         self, before: Intervals, after: Intervals, start: Column, end: Column
     ) -> Column:
         """Returns the periods in which a maximum may have fallen."""
-        periods, rows = self.portfolio.periods, self.period_rows
+        periods, rows = self._periods, self.period_rows
         demand, latest = periods.demand_micro_kw[rows], periods.latest_minute[rows]
         new_demand = self.demand_micro_kw(after)
         np.maximum.at(periods.demand_micro_kw, rows, new_demand)
@@ -210,7 +312,7 @@ class Counter:
 
     def _note_peaks(self, after: Intervals, start: Column, end: Column) -> Column:
         """Put the highest new intervals in place of the peaks that were in the changed hours."""
-        periods, rows = self.portfolio.periods, self.period_rows
+        periods, rows = self._periods, self.period_rows
         floor, minute = self._floor(), periods.peak_minute[rows]
         stale = (start[:, None] <= minute) & (minute < end[:, None])
         place, order = stale.nonzero()
@@ -238,31 +340,11 @@ class Counter:
 
     def _floor(self) -> Column:
         """What an interval must beat to join its period's peaks."""
-        periods, rows = self.portfolio.periods, self.period_rows
+        periods, rows = self._periods, self.period_rows
         return np.where(periods.peak_minute[rows, -1], periods.peak_micro_kw[rows, -1], -1)
 
 
-def whole_periods(portfolio: Portfolio, period_rows: Column) -> tuple[Counter, Intervals]:
-    """The stored days of some periods, and all their intervals."""
-    periods = portfolio.periods
-    edges = (one[period_rows] for one in (periods.holder, periods.day, periods.end_day))
-    place, day_rows = portfolio.days.open_ranges(*edges)
-    return Counter(portfolio, day_rows, period_rows[place]), portfolio.days.intervals(day_rows)
-
-
-def recount_in_parts(portfolio: Portfolio, period_rows: Column) -> None:
-    for first in range(0, len(period_rows), PERIODS_A_RECOUNT):
-        recount(portfolio, period_rows[first : first + PERIODS_A_RECOUNT])
-
-
-def recount(portfolio: Portfolio, period_rows: Column) -> tuple[Counter, Intervals]:
-    """Work out distinct periods' sums afresh. Returns what it counted."""
-    days = portfolio.days
-    portfolio.periods.empty(period_rows)
-    counter, intervals = whole_periods(portfolio, period_rows)
-    columns = (days.cost, days.unpriced, days.covered_minutes)
-    before = [one[counter.day_rows] for one in columns]
-    counter.count(intervals)
-    for now, was in zip(columns, before, strict=True):
-        days.dirty[counter.day_rows] |= now[counter.day_rows] != was
-    return counter, intervals
+def _given(kept: StoredSum, intervals: Intervals) -> Column:
+    if kept.channel is Channel.MICRO_KWH:
+        return intervals.micro_kwh
+    return intervals.covered_minutes if kept.channel else np.ones_like(intervals.minutes)

@@ -1,164 +1,186 @@
 """Takes intervals into accounts, and publishes or queues each period that they change."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from stream.ledger.accounts.file import AccountFile
+from stream.ledger.accounts.roster import Accounts, FeedTime
+from stream.ledger.accounts.schedule import Span
 from stream.ledger.metering.days import WHOLE_DAY_MINUTES
 from stream.ledger.metering.meters import behind_window
 from stream.ledger.metering.overlaps import report_overlapped
 from stream.ledger.metering.runs import Runs
-from stream.ledger.periods import publishing
-from stream.ledger.periods.counting import Counter
-from stream.ledger.periods.customer import Customer
-from stream.ledger.periods.portfolio import Portfolio
-from stream.ledger.periods.rescheduling import leave_format_1
-from stream.ledger.periods.schedule import Span
+from stream.ledger.periods.agenda import READING, Agenda
+from stream.ledger.periods.counting import Counting, DayCounter
+from stream.ledger.periods.publishing import AccrualPublisher, DayPublisher
+from stream.ledger.periods.table import Periods
 from stream.ledger.storage.dated import DAY_BITS
+from stream.model.calendar import day_of
 from stream.model.columns import Column, day_starts, days_of, distinct
 from stream.model.verdicts import Verdicts
 
 
-def admit(portfolio: Portfolio, runs: Runs, slots: Column, verdicts: Verdicts) -> Column:
-    """Which runs start within the correction window, and have room if their account is unknown."""
-    accounts, days = portfolio.accounts, days_of(runs.start)
-    inside = days >= accounts.window_start_day[slots]
-    for at in (~inside).nonzero()[0].tolist():
-        cause = behind_window(int(days[at]), int(accounts.window_start_day[slots[at]]), "account")
-        verdicts.faults.setdefault(int(runs.message[at]), [cause])
-    unknown, parked = inside & ~accounts.has_terms[slots], accounts.parked_intervals[slots]
-    return np.asarray(inside & portfolio.parking.admit("account", runs, unknown, parked, verdicts))
+@dataclass(eq=False)
+class Intake:
+    accounts: Accounts
+    periods: Periods
+    counting: Counting
+    agenda: Agenda
+    accrual_publisher: AccrualPublisher
+    day_publisher: DayPublisher
+    peak_days: set[int]
+    time: FeedTime
 
-
-def park(portfolio: Portfolio, runs: Runs) -> None:
-    if waiting := runs.where(~portfolio.accounts.has_terms[runs.holder]):
-        portfolio.parking.add(portfolio.accounts, waiting.holder, waiting.length)
-
-
-def take(portfolio: Portfolio, runs: Runs, verdicts: Verdicts) -> None:
-    runs, days = runs.by_day()
-    inside = days >= portfolio.accounts.window_start_day[runs.holder]
-    standing, counter = _count(portfolio, runs.where(inside), days[inside], verdicts)
-    report_overlapped(portfolio.days, standing, verdicts)
-    park(portfolio, standing)
-    publishing.publish_whole_days(counter)
-    periods, rows = portfolio.periods, distinct(counter.period_rows)
-    rows = rows[(periods.holder[rows] << DAY_BITS | periods.day[rows]).argsort(kind="stable")]
-    periods.heard_s[rows], periods.settled[rows] = portfolio.now_s, False
-    portfolio.accounts.heard_period_day[periods.holder[rows]] = periods.day[rows]
-    reviewed = _need_review(portfolio, rows)
-    _call_reviews(portfolio, standing, rows[reviewed])
-    if not reviewed.all():
-        publishing.publish_running(portfolio, rows[~reviewed])
-
-
-def replay(portfolio: Portfolio) -> None:
-    """Count the journal's values again. All that they once published has been committed."""
-    periods = portfolio.periods
-    for runs, heard_s in portfolio.days.journal.replay():
-        if runs:
-            days = days_of(runs.start)
-            _, counter = _count(portfolio, runs, days, Verdicts(), with_load=False)
-            publishing.publish_whole_days(counter, aloud=False)
-            rows = _periods_of(portfolio, runs.holder, days)
-            np.maximum.at(periods.heard_s, rows[rows > 0], heard_s[rows > 0])
-            portfolio.accounts.heard_period_day[runs.holder[rows > 0]] = periods.day[rows[rows > 0]]
-            for row in counter.period_rows[_need_review(portfolio, counter.period_rows)].tolist():
-                portfolio.queue_review(int(periods.holder[row]), int(periods.day[row]), "reading")
-
-
-def _count(
-    portfolio: Portfolio, runs: Runs, days: Column, verdicts: Verdicts, *, with_load: bool = True
-) -> tuple[Runs, Counter]:
-    """Returns the values that now stand, and the counter of their days."""
-    leave_format_1(portfolio, runs.holder)
-    held = portfolio.days
-    run_rows = held.open_days(runs.holder, days, create=True)
-    rows, place = np.unique(run_rows, return_inverse=True)
-    offset = runs.start - day_starts(days)
-    from_offset, to_offset = np.full(len(rows), WHOLE_DAY_MINUTES), np.zeros(len(rows), np.int64)
-    np.minimum.at(from_offset, place, offset // 60 * 60)
-    np.maximum.at(to_offset, place, -((offset + runs.length * runs.minutes) // -60) * 60)
-    before = held.intervals(rows, from_offset, to_offset)
-    standing = held.offer(runs, run_rows, verdicts)
-
-    changed = np.ones(len(rows), bool)
-    if standing is not runs:
-        changed = np.isin(rows, held.find(standing.holder, days_of(standing.start)))
-    period_rows = np.zeros_like(rows)
-    period_rows[changed] = _periods_of(
-        portfolio, held.holder[rows[changed]], held.day[rows[changed]]
-    )
-    counted = period_rows > 0
-    if not counted.all():
-        before = before.at(counted[before.place])
-        before = before._replace(place=(counted.cumsum() - 1)[before.place])
-    from_offset, to_offset = from_offset[counted], to_offset[counted]
-    after = held.intervals(rows[counted], from_offset, to_offset)
-    counter = Counter(portfolio, rows[counted], period_rows[counted])
-    portfolio.periods.dirty[counter.period_rows] = True
-    if with_load:
-        counter.add_load(before, -1)
-        counter.add_load(after, 1)
-    counter.change(before, after, from_offset, to_offset)
-    # Format 1 did not keep a day's covered minutes.
-    if len(stale := counter.day_rows[held.covered_minutes[counter.day_rows] < 0]):
-        found = held.intervals(stale)
-        held.covered_minutes[stale] = np.bincount(
-            found.place, found.minutes * found.whole, len(stale)
+    def admit(self, runs: Runs, slots: Column, verdicts: Verdicts) -> Column:
+        """Which runs are not too late, and have room if their account is unknown."""
+        accounts, days = self.accounts, days_of(runs.start)
+        inside = days >= accounts.window_start_day[slots]
+        for at in (~inside).nonzero()[0].tolist():
+            first_day, last_minute = int(accounts.window_start_day[slots[at]]), runs.last_start(at)
+            behind = range(int(days[at]), min(first_day, day_of(last_minute) + 1))
+            inside[at] = all(map(accounts.file(int(slots[at])).lies_in_unbilled, behind))
+            if not inside[at]:
+                cause = behind_window(behind.start, first_day, "account")
+                verdicts.faults.setdefault(int(runs.message[at]), [cause])
+        unknown, parked = inside & ~accounts.has_terms[slots], accounts.parked_intervals[slots]
+        return np.asarray(
+            inside & accounts.parking.admit("account", runs, unknown, parked, verdicts)
         )
-    return standing, counter
 
+    def park(self, runs: Runs) -> None:
+        if waiting := runs.where(~self.accounts.has_terms[runs.holder]):
+            self.accounts.parking.add(self.accounts, waiting.holder, waiting.length)
 
-def _periods_of(portfolio: Portfolio, slots: Column, days: Column) -> Column:
-    """The row of the period that counts each day, opened if need be; or 0."""
-    periods = portfolio.periods
-    rows = periods.last_opened(slots)
-    others = (
-        (days < periods.day[rows]) | (days >= periods.end_day[rows]) | (periods.counting[rows] == 0)
-    )
-    if others.any():
-        numbers: dict[tuple[int, int], int] = {}
-        spans: list[tuple[Customer, Span]] = []
-        found, last_slot, span = [], 0, None
-        for slot, day in zip(slots[others].tolist(), days[others].tolist(), strict=True):
-            if slot != last_slot or span is None or not span.start_day <= day < span.end_day:
-                customer = portfolio.customer(slot)
-                last_slot, span = slot, customer.schedule.span_at(day)
-                if span and span.usage:
-                    # Its bill is to say that the total displaces these.
-                    portfolio.queue_review(slot, span.start_day, "reading")
-            if span and not span.usage and (slot, span.start_day) not in numbers:
-                spans.append((customer, span))
-                numbers[slot, span.start_day] = len(spans)
-            found.append(numbers.get((slot, span.start_day), 0) if span else 0)
-        rows[others] = np.append(0, portfolio.open_periods(spans))[found]
-    return rows
+    def take(self, runs: Runs, verdicts: Verdicts) -> None:
+        accounts, periods, (runs, days) = self.accounts, self.periods, runs.by_day()
+        inside = days >= accounts.window_start_day[runs.holder]
+        for at in (~inside).nonzero()[0].tolist():
+            inside[at] = accounts.file(int(runs.holder[at])).lies_in_unbilled(int(days[at]))
+        standing, counter = self._count(runs.where(inside), days[inside], verdicts)
+        report_overlapped(self.counting.days, standing, verdicts)
+        self.park(standing)
+        self.day_publisher.publish_whole(counter)
+        rows = distinct(counter.period_rows)
+        rows = rows[(periods.holder[rows] << DAY_BITS | periods.day[rows]).argsort(kind="stable")]
+        periods.heard_s[rows], periods.settled[rows] = self.time.now_s, False
+        accounts.heard_period_day[periods.holder[rows]] = periods.day[rows]
+        reviewed = self._need_review(rows)
+        self._call_reviews(standing, rows[reviewed])
+        if not reviewed.all():
+            self.accrual_publisher.publish_running(rows[~reviewed])
 
+    def replay(self) -> None:
+        """Count the journal's values again. All that they once published has been committed."""
+        periods = self.periods
+        for runs, heard_s in self.counting.days.journal.replay():
+            if runs:
+                days = days_of(runs.start)
+                _, counter = self._count(runs, days, Verdicts(), with_load=False)
+                self.day_publisher.publish_whole(counter, aloud=False)
+                rows = self._periods_of(runs.holder, days)
+                np.maximum.at(periods.heard_s, rows[rows > 0], heard_s[rows > 0])
+                self.accounts.heard_period_day[runs.holder[rows > 0]] = periods.day[rows[rows > 0]]
+                for row in counter.period_rows[self._need_review(counter.period_rows)].tolist():
+                    self.agenda.call_for_reading(int(periods.holder[row]), int(periods.day[row]))
 
-def _need_review(portfolio: Portfolio, rows: Column) -> Column:
-    """Which of some changed periods need more than an accrual."""
-    periods = portfolio.periods
-    whole = periods.covered_minutes[rows] == periods.minutes(rows)
-    empty = periods.intervals[rows] == 0
-    return np.asarray(periods.watched[rows] | whole | empty | (not portfolio.live))
+    def _count(
+        self, runs: Runs, dates: Column, verdicts: Verdicts, *, with_load: bool = True
+    ) -> tuple[Runs, DayCounter]:
+        """Returns the values that now stand, and the counter of their days."""
+        self.accounts.mend(runs.holder)
+        days = self.counting.days
+        run_rows = days.open_days(runs.holder, dates, create=True)
+        rows, place = np.unique(run_rows, return_inverse=True)
+        offset = runs.start - day_starts(dates)
+        from_offset, to_offset = (
+            np.full(len(rows), WHOLE_DAY_MINUTES),
+            np.zeros(len(rows), np.int64),
+        )
+        np.minimum.at(from_offset, place, offset // 60 * 60)
+        np.maximum.at(to_offset, place, -((offset + runs.length * runs.minutes) // -60) * 60)
+        before = days.intervals(rows, from_offset, to_offset)
+        standing = days.offer(runs, run_rows, verdicts)
 
+        changed = np.ones(len(rows), bool)
+        if standing is not runs:
+            changed = np.isin(rows, days.find(standing.holder, days_of(standing.start)))
+        period_rows = np.zeros_like(rows)
+        period_rows[changed] = self._periods_of(days.holder[rows[changed]], days.day[rows[changed]])
+        if not (counted := period_rows > 0).all():
+            before = before.at(counted[before.place])
+            before = before._replace(place=(counted.cumsum() - 1)[before.place])
+        from_offset, to_offset = from_offset[counted], to_offset[counted]
+        after = days.intervals(rows[counted], from_offset, to_offset)
+        counter = DayCounter(self.counting, rows[counted], period_rows[counted])
+        self.periods.dirty[counter.period_rows] = True
+        if with_load:
+            counter.add_load(before, -1)
+            counter.add_load(after, 1)
+        counter.change(before, after, from_offset, to_offset)
+        if len(uncounted := counter.day_rows[days.covered_minutes[counter.day_rows] < 0]):
+            found = days.intervals(uncounted)
+            days.covered_minutes[uncounted] = np.bincount(
+                found.place, found.covered_minutes, len(uncounted)
+            )
+        return standing, counter
 
-def _call_reviews(portfolio: Portfolio, standing: Runs, rows: Column) -> None:
-    """Of these periods, and of the others that depend on the changed days."""
-    slots, days, peak_days = standing.holder, days_of(standing.start), portfolio.market.peak_days
-    periods = portfolio.periods
-    own = dict.fromkeys(zip(periods.holder[rows].tolist(), periods.day[rows].tolist(), strict=True))
-    used = (days <= portfolio.accounts.last_edge_day[slots]) | np.isin(days, list(peak_days))
-    # In the order of their messages, since a revision names the first cause.
-    some = (np.isin(slots, slots[used]) if used.any() else used).nonzero()[0]
-    some = some[standing.message[some].argsort(kind="stable")]
-    for slot, day in dict.fromkeys(zip(slots[some].tolist(), days[some].tolist(), strict=True)):
-        customer = portfolio.customer(slot)
-        if day in peak_days:
-            portfolio.review_periods_set_by(customer, day)
-        beside = (day - 1, day + 1) if day in customer.history.edge_days else ()
-        for span in filter(None, map(customer.schedule.span_at, (day, *beside))):
-            is_own = span.start_day <= day < span.end_day
-            if (slot, span.start_day) in own if is_own else customer.has_period(span.start_day):
-                portfolio.call_review(slot, span.start_day, "reading")
-    for slot, day in own:
-        portfolio.queue_review(slot, day, "reading")
+    def _periods_of(self, slots: Column, days: Column) -> Column:
+        """The row of the period that counts each day, opened if need be; or 0."""
+        periods = self.periods
+        rows = periods.last_opened(slots)
+        others = (
+            (days < periods.day[rows])
+            | (days >= periods.end_day[rows])
+            | (periods.method[rows] == 0)
+        )
+        if others.any():
+            numbers: dict[tuple[int, int], int] = {}
+            spans: list[tuple[AccountFile, Span]] = []
+            found, last_slot, span = [], 0, None
+            for slot, day in zip(slots[others].tolist(), days[others].tolist(), strict=True):
+                if slot != last_slot or span is None or not span.start_day <= day < span.end_day:
+                    account = self.accounts.file(slot)
+                    last_slot, span = slot, account.schedule.span_at(day)
+                    if span and span.usage:
+                        # Its bill is to say that the total displaces these.
+                        self.agenda.call_for_reading(slot, span.start_day)
+                if span and not span.usage and (slot, span.start_day) not in numbers:
+                    spans.append((account, span))
+                    numbers[slot, span.start_day] = len(spans)
+                found.append(numbers.get((slot, span.start_day), 0) if span else 0)
+            rows[others] = np.append(0, periods.start(spans))[found]
+        return rows
+
+    def _need_review(self, rows: Column) -> Column:
+        """Which of some changed periods need more than an accrual. An audit wants none."""
+        periods = self.periods
+        whole, empty = (
+            periods.covered_minutes[rows] == periods.minutes(rows),
+            periods.intervals[rows] == 0,
+        )
+        return np.asarray(periods.watched[rows] | whole | empty | (not self.day_publisher.is_live))
+
+    def _call_reviews(self, standing: Runs, rows: Column) -> None:
+        """Of these periods, and of the others that depend on the changed days."""
+        slots, days, periods = standing.holder, days_of(standing.start), self.periods
+        own = dict.fromkeys(
+            zip(periods.holder[rows].tolist(), periods.day[rows].tolist(), strict=True)
+        )
+        used = (days <= self.accounts.last_edge_day[slots]) | np.isin(days, list(self.peak_days))
+        # In the order of their messages, since a revision names the first cause.
+        places = (np.isin(slots, slots[used]) if used.any() else used).nonzero()[0]
+        places = places[standing.message[places].argsort(kind="stable")]
+        for slot, day in dict.fromkeys(
+            zip(slots[places].tolist(), days[places].tolist(), strict=True)
+        ):
+            account = self.accounts.file(slot)
+            if day in self.peak_days:
+                self.agenda.call_those_set_by(account, day)
+            beside = (day - 1, day + 1) if day in account.history.edge_days else ()
+            for span in filter(None, map(account.schedule.span_at, (day, *beside))):
+                is_own = span.start_day <= day < span.end_day
+                if (slot, span.start_day) in own if is_own else account.has_period(span.start_day):
+                    self.agenda.call(slot, span.start_day, READING)
+        for slot, day in own:
+            self.agenda.call_for_reading(slot, day)

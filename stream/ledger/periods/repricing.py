@@ -1,145 +1,174 @@
-"""Brings accounts up to date with changes in the market. Doing so twice is harmless."""
+"""Takes market events, and brings accounts up to date with them. Doing so twice is harmless."""
 
 import operator
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from stream.ledger.market.dated_values import scope
-from stream.ledger.periods import publishing, retention
-from stream.ledger.periods.basis import rate_of
-from stream.ledger.periods.counting import Counter, recount_in_parts
-from stream.ledger.periods.customer import Customer
-from stream.ledger.periods.portfolio import Portfolio
-from stream.ledger.periods.schedule import UNKNOWN, Span
-from stream.ledger.rating.supplies import OF_CAPACITY, OF_CLASS
-from stream.ledger.storage.shapes import MarketChanges
-from stream.model.calendar import FOREVER_DAY
-from stream.model.columns import Column, lists, ranges
-from stream.model.events import DAY_AHEAD, FORWARD
-from stream.tariff.lines import PRICED, SERIES
+from stream.ledger.accounts.file import AccountFile
+from stream.ledger.accounts.roster import Accounts
+from stream.ledger.accounts.schedule import UNKNOWN, Span
+from stream.ledger.market import changes as pending
+from stream.ledger.market.market import Market
+from stream.ledger.periods.agenda import Agenda
+from stream.ledger.periods.counting import Counting, DayCounter, stored_sums
+from stream.ledger.periods.publishing import DayPublisher
+from stream.ledger.periods.retention import Retention
+from stream.ledger.periods.table import Periods
+from stream.ledger.storage.shapes import Header, MarketChanges
+from stream.model.calendar import FOREVER_DAY, day_of
+from stream.model.columns import Column, lists
+from stream.model.determinants import registry
+from stream.model.determinants.kinds import Channel, Sum
+from stream.model.events import DAY_AHEAD, MarketEvent, Price, RateEdition
+from stream.model.verdicts import Verdicts
 
-_OF_PROFILES = OF_CLASS | {"tag_kw", "profiled_kwh", "weighted_forward_price"}
 
+@dataclass(eq=False)
+class Repricer:
+    accounts: Accounts
+    periods: Periods
+    counting: Counting
+    market: Market
+    agenda: Agenda
+    day_publisher: DayPublisher
+    retention: Retention
+    header: Header
 
-def sweep(portfolio: Portfolio, slots: list[int], changes: MarketChanges) -> None:
-    """Apply changes, and say which periods they come too late for."""
-    apply_changes(portfolio, slots, changes)
-    first_day = _first_day(changes)
-    for customer in map(portfolio.customer, slots):
-        if first_day < customer.history.floor_day:
-            causes = {
-                span.start_day: (span, cause)
-                for span in retention.dropped_spans(customer, customer.schedule, first_day)
-                if (cause := _cause(portfolio, span, changes, with_prices=True))
+    def take(self, event: MarketEvent, verdicts: Verdicts, message: int) -> bool:
+        """Note what it changes, for the next sweep. False if none of it stands."""
+        header, rates, changes = self.header, self.market.rates, self.header.waiting or {}
+        is_new_name = isinstance(event, RateEdition) and event.name not in rates
+        horizon = max(header.newest_reading_minute, header.price_horizon_minute)
+        stands = self.market.take(event, changes, horizon, verdicts, message)
+        # An account whose rate is unknown lists the names that exist, while they are few.
+        for name in self.accounts.rates_named if is_new_name and rates.lists_every_name else ():
+            if name not in rates:
+                pending.note(changes, registry.RATE.kind, name, 0, FOREVER_DAY)
+        header.waiting = changes if changes and self.accounts.slots else None
+        if isinstance(event, Price) and event.market == DAY_AHEAD:
+            end = event.start_minute + 60 * len(event.micro_usd_per_mwh)
+            header.newest_price_minute = max(header.newest_price_minute, end)
+            last_day = day_of(min(end, header.newest_reading_minute) - 1)
+            for day in (
+                range(day_of(event.start_minute), last_day + 1) if self.counting.loads else ()
+            ):
+                self.counting.loads.note_prices(event.zone, day)  # type: ignore[union-attr]
+        return stands
+
+    def concerned(self, changes: MarketChanges) -> list[str]:
+        """The accounts that a sweep must visit."""
+        subjects = {subject for by_subject in changes.values() for subject in by_subject}
+        if pending.ANY in subjects:
+            return list(self.accounts.slots)
+        for series in changes.get(registry.SERIES.kind, ()):
+            subjects.update(self.market.rates.by_series.get(series, ()))
+        return self.accounts.naming(subjects)
+
+    def sweep(self, accounts: list[AccountFile], changes: MarketChanges) -> None:
+        """Apply changes, and say which periods they come too late for."""
+        self.apply(accounts, changes)
+        first_day = pending.first_day(changes)
+        for account in (account for account in accounts if first_day < account.history.floor_day):
+            dropped = account.schedule.behind_floor(
+                max(first_day, account.history.first_dropped_day)
+            )
+            late = {
+                span: cause
+                for span in dropped
+                if (cause := self._cause(span, changes, is_dropped=True))
             }
-            if causes:
-                spans, kinds = zip(*causes.values(), strict=True)
-                retention.note_unrevised(portfolio, customer, f"a new {kinds[0]} event", spans)
+            if late:
+                self.retention.note_unrevised(
+                    account, f"a new {next(iter(late.values()))} event", list(late)
+                )
 
+    def apply(self, accounts: list[AccountFile], changes: MarketChanges) -> None:
+        first_day, touched = pending.first_day(changes), list[tuple[AccountFile, Span]]()
+        for account in accounts:
+            for span in filter(None, map(account.span_from, reversed(account.history.periods))):
+                if span.end_day <= first_day:
+                    break
+                if span.terms is not UNKNOWN:
+                    touched.append((account, span))
+        for (account, span), has_new_sums in zip(
+            touched, self._reprice(touched, changes), strict=True
+        ):
+            if cause := registry.DAY_AHEAD.reason if has_new_sums else self._cause(span, changes):
+                self.agenda.call(account.slot, span.start_day, cause)
 
-def apply_changes(portfolio: Portfolio, slots: list[int], changes: MarketChanges) -> None:
-    # An account whose rate is unknown lists the names that exist.
-    first_day = 0 if changes.adder_classes or changes.rates else _first_day(changes)
-    touched: list[tuple[Customer, Span]] = []
-    for customer in map(portfolio.customer, slots):
-        for span in filter(None, map(customer.span_from, reversed(customer.history.periods))):
-            if span.end_day <= first_day:
-                break
-            if span.terms is not UNKNOWN:
-                touched.append((customer, span))
-    repriced = _reprice(portfolio, touched, changes)
-    for (customer, span), has_new_cost in zip(touched, repriced.tolist(), strict=True):
-        if cause := "price" if has_new_cost else _cause(portfolio, span, changes, bool(span.usage)):
-            portfolio.call_review(customer.slot, span.start_day, cause)
-        elif span.terms.service_class in changes.adder_classes:
-            portfolio.call_review(customer.slot, span.start_day, "adders")
+    def _cause(self, span: Span, changes: MarketChanges, *, is_dropped: bool = False) -> str | None:
+        """The reason of the first change that touches a period, beside those that its sums show."""
+        rate, days = self.periods.rate_of(span), (span.start_day, span.end_day)
+        first_day = span.start_day, span.start_day + 1
+        if rate.is_users and pending.within(
+            changes, registry.RATE.kind, span.terms.rate, first_day
+        ):
+            return registry.RATE.reason
+        for source in rate.sources:
+            if is_dropped and source is registry.FIRST_ADDERS:
+                continue
+            if pending.within(changes, source.kind, source.subject(span.terms), days):
+                users = (needed for needed in rate.needs + rate.terms if source in needed.sources)
+                if is_dropped or span.usage or not all(isinstance(user, Sum) for user in users):
+                    return source.reason
+        return None
 
+    def _changed_days(self, span: Span, changes: MarketChanges) -> Iterator[int]:
+        """Of the prices that its sums rest on, and of those that its hours show."""
+        prices = (kept.price.kind for kept in self.periods.rate_of(span).sums if kept.price)
+        for market in {DAY_AHEAD, *prices} if not span.usage else ():
+            for days in pending.within(
+                changes, market, span.terms.zone, (span.start_day, span.end_day)
+            ):
+                yield from range(*days)
 
-def awaits_prices(portfolio: Portfolio, span: Span) -> bool:
-    """Whether a sweep is to bring it new prices. One that is counted afresh hides them from it."""
-    pending = filter(None, (portfolio.header.sweeping, portfolio.header.waiting))
-    return any(_days_within(span, changes, DAY_AHEAD, span.terms.zone) for changes in pending)
-
-
-def _reprice(
-    portfolio: Portfolio, touched: list[tuple[Customer, Span]], changes: MarketChanges
-) -> Column:
-    repriced = np.zeros(len(touched), bool)
-    wanted = [
-        (place, day)
-        for place, (_, span) in enumerate(touched)
-        if not span.usage
-        for day in _days_within(span, changes, DAY_AHEAD, span.terms.zone)
-    ]
-    if not wanted:
+    def _reprice(self, touched: list[tuple[AccountFile, Span]], changes: MarketChanges) -> Column:
+        """Returns which periods' sums have changed, or may have."""
+        repriced, days, periods = np.zeros(len(touched), bool), self.counting.days, self.periods
+        changed = (
+            (at, set(self._changed_days(span, changes))) for at, (_, span) in enumerate(touched)
+        )
+        if not (wanted := [(place, day) for place, own in changed for day in sorted(own)]):
+            return repriced
+        place, dates = np.array(wanted).T
+        places, back = np.unique(place, return_inverse=True)
+        rows = periods.rows_at(
+            [(touched[at][0], touched[at][1].start_day) for at in places.tolist()]
+        )
+        # Estimates are priced, and their days published, at each review.
+        repriced[places] = periods.estimated[rows]
+        day_rows = days.open_days(periods.holder[rows[back]], dates)
+        stored = day_rows > 0
+        is_fine = np.array(list(map(self._is_cut_fine, periods.method[rows].tolist())), bool)
+        repriced[places[is_fine]] |= self._recount(rows[is_fine])
+        counter = DayCounter(self.counting, day_rows[stored], rows[back][stored])
+        # After a restart, the journal's values are counted at the new prices but not published so.
+        priced = np.array([bool(method.summing.priced) for method, _ in counter.kinds], bool)
+        replayed = priced[counter.kind] & (self.accounts.unsaved_step[counter.slots] > 0)
+        repriced[place[stored][counter.reprice(days.intervals(counter.day_rows)) | replayed]] = True
+        self.day_publisher.publish_whole(counter)
         return repriced
-    (place, dates), days, periods = np.array(wanted).T, portfolio.days, portfolio.periods
-    places, back = np.unique(place, return_inverse=True)
-    rows = portfolio.period_rows(
-        [(touched[at][0], touched[at][1].start_day) for at in places.tolist()]
-    )
-    # Estimates are priced, and their days published, at each review.
-    repriced[places] = periods.estimated[rows]
-    day_rows = days.open_days(periods.holder[rows[back]], dates)
-    stored = day_rows > 0
-    # A day remembers only its whole cost, so sums that are cut finer are counted again.
-    bases = periods.basis[rows]
-    is_fine = np.array([bool(one and one.priced and (one.tou or one.is_timed)) for one in bases])
-    repriced[places[is_fine]] |= _recount(portfolio, rows[is_fine])
-    counter = Counter(portfolio, day_rows[stored], rows[back][stored])
-    # After a restart, the journal's values are counted at the new prices but not published so.
-    priced = np.array([bool(counting.basis.priced) for counting, _ in counter.kinds], bool)[
-        counter.kind
-    ]
-    replayed = priced & (portfolio.accounts.unsaved_step[counter.slots] > 0)
-    repriced[place[stored][counter.reprice(days.intervals(counter.day_rows)) | replayed]] = True
-    publishing.publish_whole_days(counter)
-    return repriced
 
+    def _is_cut_fine(self, method: int) -> bool:
+        """A day is trusted to remember only the whole cost of its energy."""
+        summing = self.periods.methods[method].summing
+        priced = [kept.channel for kept in stored_sums(summing) if kept.market]
+        return bool(priced and (summing.tou or Channel.MINUTES in priced))
 
-def _days_within(span: Span, changes: MarketChanges, kind: str, name: str) -> set[int]:
-    days = changes.days.get(scope(kind, name))
-    return days.intersection(range(span.start_day, span.end_day)) if days else set()
+    def _recount(self, rows: Column) -> Column:
+        """Returns which periods' sums have changed."""
 
+        def sums() -> list[dict[str, list[int]]]:
+            found: list[dict[str, list[int]]] = [{} for _ in rows]
+            for name, by_bucket in self.periods.sums(rows).items():
+                for own, amounts in zip(
+                    found, lists(by_bucket, self.periods.bucket_count[rows]), strict=True
+                ):
+                    own.update({name: amounts} if any(amounts) else {})
+            return found
 
-def _recount(portfolio: Portfolio, rows: Column) -> Column:
-    """Returns which periods' costs have changed."""
-    periods, cells = portfolio.periods, portfolio.periods.cells
-
-    def costs() -> list[tuple[object, ...]]:
-        _, at = ranges(periods.first_cell[rows], counts := periods.cell_count[rows])
-        by_cell = (lists(one[at].tolist(), counts) for one in (cells.cost, cells.flat_cost))
-        return list(zip(periods.unpriced[rows].tolist(), *by_cell, strict=True))
-
-    before = costs()
-    recount_in_parts(portfolio, rows)
-    return np.array(list(map(operator.ne, before, costs())), bool)
-
-
-def _first_day(changes: MarketChanges) -> int:
-    days = [*map(min, changes.days.values()), *changes.rates.values()]
-    return 0 if changes.profile_classes else min(days)
-
-
-def _cause(
-    portfolio: Portfolio, span: Span, changes: MarketChanges, with_prices: bool
-) -> str | None:
-    """`with_prices` is for periods whose day-ahead prices are not compared by their cost."""
-    terms, rate = span.terms, rate_of(portfolio.market, span)
-    needs = rate.needs
-    if changes.rates.get(terms.rate, FOREVER_DAY) <= span.start_day or (
-        changes.rates and rate.missing
-    ):
-        return "rate"
-    for cause, used, kind, name in (
-        ("price", with_prices and PRICED & needs, DAY_AHEAD, terms.zone),
-        ("system_peak", True, "system_peak", ""),
-        ("capacity", OF_CAPACITY & needs, "capacity", terms.locality),
-        ("adders", "usd_per_kwh" in needs, "adders", terms.service_class or ""),
-        ("price", "weighted_forward_price" in needs, FORWARD, terms.zone),
-        *((SERIES, True, SERIES, name) for name in rate.series),
-    ):
-        if used and _days_within(span, changes, kind, name):
-            return cause
-    uses_profile = _OF_PROFILES & needs and terms.service_class in changes.profile_classes
-    return "profile" if uses_profile else None
+        before = sums()
+        self.counting.recount_in_parts(rows)
+        return np.array(list(map(operator.ne, before, sums())), bool)

@@ -1,188 +1,271 @@
-"""Where a period stands: what it is billed on, or what it waits for."""
+"""Where a period stands: what it is billed on, or what it waits for.
+
+A review only finds. `closing.py` acts on it, so a query can review a period and change nothing.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache
 
+import msgspec
 import numpy as np
 
-from stream.ledger.periods import checks, completion, publishing
+from stream.ledger.accounts.file import AccountFile
+from stream.ledger.accounts.roster import Accounts, FeedTime
+from stream.ledger.accounts.schedule import UNKNOWN, Span
+from stream.ledger.periods import checks, completion, life
 from stream.ledger.periods.completion import Addition
-from stream.ledger.periods.customer import Customer
-from stream.ledger.periods.empty_periods import no_data
-from stream.ledger.periods.planning import plan
-from stream.ledger.periods.portfolio import Portfolio
-from stream.ledger.periods.schedule import UNKNOWN, Span
-from stream.ledger.rating.accruals import accruals, bare_accrual
-from stream.ledger.rating.rating import Rating
+from stream.ledger.periods.counting import Counting
+from stream.ledger.periods.life import Finding, State
+from stream.ledger.periods.planning import Planner
+from stream.ledger.periods.publishing import AccrualPublisher
+from stream.ledger.periods.table import Periods
+from stream.ledger.rating.accruals import accruals, bare_accrual, printed_waits
+from stream.ledger.rating.rating import Quantities, Rating, price_waits, unpriced_by_market
 from stream.ledger.records.printer import encode_each
-from stream.ledger.records.shapes import CLOSED, HELD, OPEN, VOID
+from stream.ledger.records.shapes import Totals
+from stream.model import waits
 from stream.model.calendar import day_start
-from stream.model.columns import Column, objects
-from stream.model.errors import MissingInputError
-from stream.tariff.time_of_use import time_periods
+from stream.model.columns import Column, offsets
+from stream.model.determinants.registry import KWH
+from stream.model.events import HOURLY
+from stream.model.time_of_use import time_periods
+from stream.model.waits import MissingInputError, Wait
+
+# A reading that arrives later than this after its interval is part of a backfill.
+LIVE_WITHIN_S = 24 * 3600
+
+_typed = msgspec.json.Decoder(Totals).decode
 
 
 @dataclass(slots=True)
 class Review:
-    customer: Customer
+    account: AccountFile
     start_day: int
     span: Span | None
-    reason: str
-    """The kind of event that called for it, or for a first bill how the period closed."""
+    cause: str
+    """The kind of event that called for it."""
     row: int = 0
-    status: str = VOID
+    state: State = State.VOID
+    """As it was found, until `closing.py` moves it."""
+    finding: Finding = Finding.GONE
+    how: str = ""
+    """Its quantities became final, if they are. It is the `reason` of a first bill."""
     has_figures: bool = False
     added: Addition | None = None
+    looked_at: set[int] = field(default_factory=set)
+    """The days beside it that its estimates rest on."""
     estimate_at_s: int | None = None
-    waiting_for: Sequence[str] = ()
+    waits: list[Wait] = field(default_factory=list)
     warnings: Sequence[str] = ()
     checks: Sequence[str] = ()
-    """The warnings that format 1 did not give, which are kept out of a record's digest."""
+    """The warnings that are kept out of a record's digest."""
     adjustment_cents: int | None = None
     """If it has revised a bill."""
 
 
-def examine(portfolio: Portfolio, reviews: list[Review], rows: Column) -> None:
-    """Fill in reviews of distinct periods, which have those rows."""
-    plan(portfolio, rows[[one.span is not None for one in reviews]])
-    spikes, final_checks = checks.spikes(portfolio, rows), checks.FinalChecks(portfolio)
-    demand_micro_kw = portfolio.periods.demand_micro_kw[rows]
-    for place, (review, row) in enumerate(zip(reviews, rows.tolist(), strict=True)):
-        review.row, review.warnings = row, spikes.get(place, ())
-        if span := review.span:
-            if _examine(portfolio, review, span):
-                review.checks = list(final_checks(review.customer, span, row))
+def no_data(account: AccountFile, span: Span) -> Wait:
+    if account.history.usages and span.terms.rate == HOURLY:
+        return waits.ONLY_USAGE
+    if span.terms.meters:
+        return waits.SILENT_METER
+    return waits.NO_USAGE if account.history.usages else waits.NO_READINGS
+
+
+@dataclass(eq=False)
+class Reviewer:
+    accounts: Accounts
+    periods: Periods
+    counting: Counting
+    planner: Planner
+    publisher: AccrualPublisher
+    time: FeedTime
+
+    def examine(self, reviews: list[Review], rows: Column) -> Rating | None:
+        """Fill in reviews of distinct periods. Returns the rating of those that can be billed."""
+        periods, sheets = self.periods, self.planner.sheets
+        self.planner.plan(rows[[review.span is not None for review in reviews]])
+        spikes, demand_micro_kw = checks.spikes(periods, rows), periods.demand_micro_kw[rows]
+        final = checks.FinalChecks(periods, self.counting, self.planner.market)
+        of_market = cache(lambda sheet: tuple(final.of_market(sheets.case.item(sheet))))
+        for place, (review, row) in enumerate(zip(reviews, rows.tolist(), strict=True)):
+            review.row, review.warnings = row, spikes.get(place, ())
+            review.state = life.state_of(
+                review.account.history, review.start_day, periods.bill[row]
+            )
+            if (span := review.span) is None:
+                continue
+            try:
+                review.how = self._complete(review, span)
+            except MissingInputError as missing:
+                review.waits.append(missing.wait)
+            if review.added:
+                review.warnings = [*review.warnings, *review.added.warnings]
+            if review.how and span.terms is not UNKNOWN:
+                own = final.of_period(
+                    review.account, span, row, sheets.case[sheet := periods.sheet[row]]
+                )
+                review.checks = [*own, *of_market(sheet)]
             if span.usage:
                 demand_micro_kw[place] = span.usage.micro_demand_kw or 0
-    for place, warning in checks.scales(portfolio, rows, demand_micro_kw).items():
-        reviews[place].checks = [warning, *reviews[place].checks]
+        for place, warning in checks.scales(periods, rows, demand_micro_kw).items():
+            reviews[place].checks = [warning, *reviews[place].checks]
+        self._find([review for review in reviews if review.span])
+        # One with a line that has no amount is held, and the others are rated again.
+        while billable := [review for review in reviews if review.finding is Finding.BILLABLE]:
+            if not (rating := Rating(sheets, self._quantities(billable), exactly=True)).faults:
+                return rating
+            for place, faults in rating.faults.items():
+                billable[place].finding, billable[place].waits = Finding.LACKING, faults
+        return None
 
+    def accruals(self, reviews: list[Review], rating: Rating | None = None) -> list[bytes]:
+        """In the same order. `rating` is of those that have figures, if it is already known."""
+        periods, figured = self.periods, [review for review in reviews if review.has_figures]
+        printed: Iterator[bytes] = iter(())
+        if figured:
+            progress = self.publisher.progress(
+                np.array([review.row for review in figured]),
+                encode_each([life.STATUSES[review.state] for review in figured]),
+                encode_each([[*review.warnings, *review.checks] for review in figured]),
+                *zip(*(printed_waits(tuple(review.waits)) for review in figured), strict=True),
+            )
+            rating = rating or Rating(self.planner.sheets, self._quantities(figured))
+            printed = iter(accruals(rating, progress))
 
-def rating_of(portfolio: Portfolio, reviews: list[Review], *, exactly: bool = False) -> Rating:
-    rows = np.array([one.row for one in reviews])
-    sums = portfolio.periods.determinants(rows)
-    if any(one.added for one in reviews):
-        wide = ("micro_kwh", "estimated_micro_kwh", "demand_micro_kw")
-        sums = sums._replace(**{name: getattr(sums, name).astype(object) for name in wide})
-        ends = portfolio.periods.cell_count[rows].cumsum().tolist()
-        for place, added in enumerate(one.added for one in reviews):
-            if added:
-                cells = slice(ends[place] - len(added.cost), ends[place])
-                sums.micro_kwh[cells] += objects(added.micro_kwh)
-                sums.cost[cells] += objects(added.cost)
-                sums.estimated_micro_kwh[place] += added.estimated_micro_kwh
-                sums.unpriced[place] += added.unpriced
-                if added.minutes:
-                    sums.minutes[cells], sums.flat_cost[cells] = added.minutes, added.flat_cost
-                if added.demand_micro_kw is not None:
-                    sums.demand_micro_kw[place], sums.intervals[place] = added.demand_micro_kw, 1
-    return Rating(portfolio.sheets, sums, exactly=exactly)
+        def bare(review: Review) -> bytes:
+            span, bill = review.span, periods.bill[review.row]
+            days = review.start_day, int(periods.end_day[review.row])
+            hours = (day_start(days[1]) - day_start(days[0])) // 60 if span else 0
+            about = (
+                span.terms if span else None,
+                life.STATUSES[review.state],
+                bill and bill.revision,
+            )
+            return bare_accrual(review.account.name, days, *about, review.waits, hours)
 
+        return [next(printed) if review.has_figures else bare(review) for review in reviews]
 
-def rate_closed(portfolio: Portfolio, reviews: list[Review]) -> tuple[list[Review], Rating | None]:
-    """Those that can be billed, and their rating. One with a line that has no amount is held."""
-    while billed := [one for one in reviews if one.status == CLOSED]:
-        if not (rating := rating_of(portfolio, billed, exactly=True)).faults:
-            return billed, rating
-        for place, faults in rating.faults.items():
-            billed[place].status, billed[place].waiting_for = HELD, faults
-    return [], None
-
-
-def accruals_of(
-    portfolio: Portfolio, reviews: list[Review], rating: Rating | None = None
-) -> list[bytes]:
-    """In the same order. `rating` is of those that have figures, if it is already known."""
-    periods, figured = portfolio.periods, [one for one in reviews if one.has_figures]
-    printed: Iterator[bytes] = iter(())
-    if figured:
-        rows = np.array([one.row for one in figured])
-        each = ((one.status, one.waiting_for, [*one.warnings, *one.checks]) for one in figured)
-        said = zip(*each, strict=True)
-        progress = publishing.progress(portfolio, rows, *(encode_each(list(one)) for one in said))
-        progress.missing_minutes[periods.counting[rows] == 0] = 0
-        printed = iter(accruals(rating or rating_of(portfolio, figured), progress))
-
-    def bare(review: Review) -> bytes:
-        days, bill = (review.start_day, int(periods.end_day[review.row])), periods.bill[review.row]
-        hours = (day_start(days[1]) - day_start(days[0])) // 60 if review.span else 0
-        about = (
-            review.span.terms if review.span else None,
-            review.status,
-            bill.revision if bill else 0,
+    def totals(self, slots: Column) -> dict[str, Totals]:
+        """The accrual of each account's newest period, as a review would give it now."""
+        spans = ((account, account.newest_span()) for account in self.accounts.files(slots))
+        if not (
+            reviews := [
+                Review(account, span.start_day, span, "") for account, span in spans if span
+            ]
+        ):
+            return {}
+        self.examine(
+            reviews, self.periods.rows_at([(own.account, own.start_day) for own in reviews])
         )
-        return bare_accrual(review.customer.name, days, *about, review.waiting_for, hours)
+        for review in reviews:
+            # Only closing issues a bill, so one that could have its first is still running.
+            awaits_bill = review.finding is Finding.BILLABLE and not self.periods.bill[review.row]
+            review.state = (
+                State.RUNNING if awaits_bill else life.MOVES[review.state, review.finding].to
+            )
+        return {totals.account: totals for totals in map(_typed, self.accruals(reviews))}
 
-    return [next(printed) if one.has_figures else bare(one) for one in reviews]
-
-
-def _examine(portfolio: Portfolio, review: Review, span: Span) -> bool:
-    """Returns whether its quantities are final."""
-    periods, sheets, row = portfolio.periods, portfolio.sheets, review.row
-    sheet, bill = periods.sheet[row], periods.bill[row]
-    waiting: list[str] = []
-    how = ""
-    try:
-        how = _complete(portfolio, review, span)
-    except MissingInputError as missing:
-        waiting.append(str(missing))
-    added = review.added
-    if review.has_figures and (
-        unpriced := periods.unpriced[row] + (added.unpriced if added else 0)
-    ):
-        waiting.append(publishing.price_wait(span.terms.zone, unpriced))
-    waiting += sheets.waiting_for[sheet]
-    if review.has_figures and sheets.weightless[sheet]:
-        waiting += _unpriceable(portfolio, review)
-    if review.estimate_at_s is not None and review.estimate_at_s <= portfolio.caught_up_s:
-        review.estimate_at_s = None
-    billed, review.waiting_for = bill and bill.digest, waiting
-    if added:
-        review.warnings = [*review.warnings, *added.warnings]
-    if not waiting:
-        review.status, review.reason = CLOSED, review.reason if billed else how
-    else:
-        running = review.estimate_at_s is not None or span.terms is UNKNOWN
-        in_time = portfolio.now_s < portfolio.deadline_s(span.end_day)
-        review.status = OPEN if running and in_time and not billed else HELD
-    return bool(how) and span.terms is not UNKNOWN
-
-
-def _complete(portfolio: Portfolio, review: Review, span: Span) -> str:
-    """Find the period's final quantities and say how, or raise MissingInputError."""
-    periods, row, customer = portfolio.periods, review.row, review.customer
-    if span.usage:
-        review.added = completion.usage_total(portfolio, span, span.usage, row)
+    def _complete(self, review: Review, span: Span) -> str:
+        """Find the period's final quantities and say how, or raise MissingInputError."""
+        periods, row, sheets = self.periods, review.row, self.planner.sheets
+        if span.usage:
+            planned = sheets.case[periods.sheet[row]], sheets.weightless[periods.sheet[row]]
+            review.added = completion.usage_total(self.counting, span, span.usage, row, *planned)
+            review.has_figures = True
+            return "complete"
+        if not periods.intervals[row]:
+            review.estimate_at_s = self.time.deadline_s(span.end_day)
+            raise MissingInputError(no_data(review.account, span))
         review.has_figures = True
-        return "complete"
-    was_estimated, periods.estimated[row] = periods.estimated[row], False
-    if not periods.intervals[row]:
-        review.estimate_at_s = portfolio.deadline_s(span.end_day)
-        raise MissingInputError(no_data(customer, span))
-    review.has_figures = True
-    minutes = day_start(span.end_day) - day_start(span.start_day)
-    if not (missing := minutes - int(periods.covered_minutes[row])) or span.terms is UNKNOWN:
-        return "complete"
-    forced = span.start_day in customer.history.closed_by_name
-    if not (forced or was_estimated):
-        review.estimate_at_s = completion.estimation_time_s(portfolio, customer, row)
-        if portfolio.caught_up_s < review.estimate_at_s:
-            raise MissingInputError("readings")
-    if not forced:
-        completion.check_missing_share(portfolio, Fraction(missing, minutes))
-    review.added = completion.estimates(portfolio, customer, span, row)
-    periods.estimated[row] = True
-    return "close" if forced else "deadline"
+        minutes = day_start(span.end_day) - day_start(span.start_day)
+        missing = minutes - int(periods.covered_minutes[row])
+        is_billed = review.state in (State.BILLED, State.REOPENED)
+        if span.terms is UNKNOWN or not (
+            missing or (periods.bridged_minutes[row] and not is_billed)
+        ):
+            return "complete"
+        forced = span.start_day in review.account.history.closed_by_name
+        if not (forced or periods.estimated[row]):
+            review.estimate_at_s = self._estimation_s(review.account, row)
+            if self.time.caught_up_s < review.estimate_at_s:
+                raise MissingInputError(waits.MORE_READINGS if missing else waits.REGISTER_READS)
+        if not missing:
+            return "complete"
+        share, most = (
+            Fraction(100 * missing, minutes),
+            Fraction(str(self.time.rules.max_missing_percent)),
+        )
+        if not forced and share > most:
+            raise MissingInputError(waits.too_many_gaps(share, most))
+        review.added = completion.estimates(self.counting, span, row, review.looked_at)
+        return "close" if forced else "deadline"
 
+    def _estimation_s(self, account: AccountFile, row: int) -> int:
+        """Reading: a meter that reports every few minutes is never quiet.
 
-def _unpriceable(portfolio: Portfolio, review: Review) -> list[str]:
-    periods, row = portfolio.periods, review.row
-    names = time_periods(portfolio.sheets.case[periods.sheet[row]].tou)
-    by_cell = periods.cells.micro_kwh[periods.first_cell[row] :][: periods.cell_count[row]]
-    by_cell = by_cell + objects(review.added.micro_kwh) if review.added else by_cell
-    return [
-        f"profile: it gives {names[place]} no load in this period, so its kWh has no price"
-        for place in portfolio.sheets.weightless[periods.sheet[row]]
-        if by_cell[place :: len(names)].any()
-    ]
+        So live readings of a later period do not count. Those of this one do, and any backfill.
+        """
+        periods, heard_s = self.periods, int(self.periods.heard_s[row])
+        days = {int(self.accounts.heard_period_day[account.slot]), account.history.periods[-1]}
+        for day in days - {0, int(periods.day[row])}:
+            other = periods.find_one(account.slot, day) or periods.rows_at([(account, day)])[0]
+            if periods.heard_s[other] - periods.latest_minute[other] * 60 > LIVE_WITHIN_S:
+                heard_s = max(heard_s, int(periods.heard_s[other]))
+        return self.time.estimation_s(int(periods.end_day[row]), heard_s)
+
+    def _find(self, reviews: list[Review]) -> None:
+        """Add what the rate waits for to what the quantities do, and come to a finding."""
+        if not reviews:
+            return
+        sheets, time, quantities = self.planner.sheets, self.time, self._quantities(reviews)
+        first_bucket = offsets(
+            counts := self.periods.bucket_count[[review.row for review in reviews]]
+        )
+        unpriced = unpriced_by_market(quantities.sums, first_bucket)
+        for place, (review, sheet) in enumerate(
+            zip(reviews, quantities.sheet.tolist(), strict=True)
+        ):
+            setting = sheets.case[sheet].setting
+            if review.has_figures and unpriced:
+                review.waits += price_waits(unpriced, place, setting.zone)
+            review.waits += sheets.waits[sheet]
+            for tou in sheets.weightless[sheet] if review.has_figures else ():
+                names, own = (
+                    time_periods(setting.tou),
+                    quantities.sums[KWH.name][first_bucket[place] :],
+                )
+                if own[tou : counts[place] : len(names)].any():
+                    review.waits.append(waits.weightless(setting.service_class, names[tou]))
+            if review.estimate_at_s is not None and review.estimate_at_s <= time.caught_up_s:
+                review.estimate_at_s = None
+            is_running = review.estimate_at_s is not None or not sheets.has_terms[sheet]
+            if not review.waits:
+                review.finding = Finding.BILLABLE
+            elif is_running and time.now_s < time.deadline_s(setting.end_day):
+                review.finding = Finding.IN_PROGRESS
+            else:
+                review.finding = Finding.LACKING
+
+    def _quantities(self, reviews: list[Review]) -> Quantities:
+        """The stored sums, and what the reviews add to them."""
+        rows = np.array([review.row for review in reviews])
+        stored, counts = self.periods.quantities(rows), self.periods.bucket_count[rows]
+        if not (additions := {at: own.added for at, own in enumerate(reviews) if own.added}):
+            return stored
+        names = {*stored.sums, *(name for added in additions.values() for name in added.sums)}
+        nothing = np.zeros(counts.sum(), np.int64)
+        sums = {name: stored.sums.get(name, nothing).astype(object) for name in names}
+        estimated, demand = (
+            stored.estimated_micro_kwh.astype(object),
+            stored.demand_micro_kw.astype(object),
+        )
+        firsts = offsets(counts)
+        for place, added in additions.items():
+            for name, by_bucket in added.sums.items():
+                sums[name][firsts[place] :][: counts[place]] += by_bucket
+            estimated[place] += added.estimated_micro_kwh
+            if added.demand_micro_kw is not None:
+                demand[place], stored.intervals[place] = added.demand_micro_kw, 1
+        return stored._replace(sums=sums, estimated_micro_kwh=estimated, demand_micro_kw=demand)

@@ -1,64 +1,68 @@
 """The work that time and the market cause, in bounded steps so that readings keep flowing."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from stream.ledger.periods import closing, partial_days, repricing
-from stream.ledger.periods.empty_periods import publish_empty_periods
-from stream.ledger.periods.portfolio import NEVER_S, SETTLING_S, Portfolio
-from stream.ledger.periods.rescheduling import leave_format_1
+from stream.ledger.accounts.file import AccountFile
+from stream.ledger.accounts.roster import NEVER_S, SETTLING_S, Accounts, FeedTime
+from stream.ledger.periods.agenda import READING, Agenda
+from stream.ledger.periods.closing import Closer
+from stream.ledger.periods.publishing import DayPublisher
+from stream.ledger.periods.repricing import Repricer
+from stream.ledger.periods.retention import Retention
+from stream.ledger.periods.table import Periods
+from stream.ledger.storage.shapes import Header
 
 ACCOUNTS_A_FINISHING_STEP = 1000
 
 
+@dataclass(eq=False)
 class Upkeep:
-    """An account with periods to review goes from due, through a round, to ready.
-
-    During a round, a worker waits for the accounts and prices that were sent before it began.
-    """
-
-    def __init__(self, portfolio: Portfolio) -> None:
-        self._portfolio = portfolio
-        self._unswept: list[str] | None = None
-        self.skipped: set[str] = set()
-        """Accounts to leave alone, because work on them has failed."""
-        self.suspects: set[str] = set()
-        """Accounts to work on singly, because work on them together has failed."""
-        self.in_hand: list[str] = []
+    accounts: Accounts
+    periods: Periods
+    agenda: Agenda
+    closer: Closer
+    repricer: Repricer
+    retention: Retention
+    day_publisher: DayPublisher
+    header: Header
+    time: FeedTime
+    skipped: set[str] = field(default_factory=set)
+    """Accounts to leave alone, because work on them has failed."""
+    suspects: set[str] = field(default_factory=set)
+    """Accounts to work on singly, because work on them together has failed."""
+    in_hand: list[str] = field(default_factory=list)
+    _unswept: list[str] | None = None
 
     @property
     def has_work(self) -> bool:
-        portfolio, header = self._portfolio, self._portfolio.header
-        overdue = portfolio.next_wake_s <= portfolio.caught_up_s
-        return bool(portfolio.ready or overdue or header.sweeping or header.waiting)
+        overdue = self.accounts.next_wake_s <= self.time.caught_up_s
+        return bool(self.agenda.ready or overdue or self.header.sweeping or self.header.waiting)
 
     @property
     def has_partial_days(self) -> bool:
-        return bool(self._portfolio.partial_days)
+        return bool(self.day_publisher.partial)
 
     @property
     def is_showing_partial_days(self) -> bool:
-        return bool(self._portfolio.partial_days_in_round)
+        return bool(self.day_publisher.partial_in_round)
 
     def start_round(self) -> bool:
         """False if no account is due."""
-        portfolio = self._portfolio
-        portfolio.in_round |= portfolio.due
-        portfolio.due.clear()
-        return bool(portfolio.in_round)
+        return self.agenda.start_round()
 
     def finish_round(self) -> None:
-        self._portfolio.ready |= self._portfolio.in_round
-        self._portfolio.in_round.clear()
+        self.agenda.finish_round()
 
     def step(self, most: int) -> None:
         """Review about `most` ready periods, or else see to as many deadlines and prices."""
-        if ready := self._portfolio.ready:
+        if ready := self.agenda.ready:
             slots = []
             while ready and most > 0:
                 slots.append(ready.popitem()[0])
-                most -= len(self._portfolio.causes.get(slots[-1], ())) or 1
+                most -= len(self.agenda.causes.get(slots[-1], ())) or 1
             self._visit(slots[::-1], self._settle)
         else:
             self._wake(most)
@@ -71,86 +75,84 @@ class Upkeep:
                 self.step(ACCOUNTS_A_FINISHING_STEP)
             self.start_round()
             self.finish_round()
-        while self._portfolio.partial_days:
+        while self.has_partial_days:
             self.show_partial_days(ACCOUNTS_A_FINISHING_STEP)
 
     def show_partial_days(self, most: int) -> None:
-        portfolio = self._portfolio
-        slots, dates = partial_days.take_waiting(portfolio, most)
-        names, unsound = portfolio.accounts.name[slots], self.skipped | self.suspects
+        slots, dates = self.day_publisher.take_partial(most)
+        names, unsound = self.accounts.name[slots], self.skipped | self.suspects
         sound = np.array([name not in unsound for name in names.tolist()], bool)
         self.in_hand = names[sound].tolist()
-        partial_days.publish(portfolio, slots[sound], dates[sound])
+        self.day_publisher.publish_partial(slots[sound], dates[sound])
         self.in_hand = []
 
     def stop_settling(self) -> None:
         """Bring forward the checks that only wait in case more input is coming."""
-        portfolio, wake_s = self._portfolio, self._portfolio.accounts.wake_s
-        wake_s[(wake_s > 0) & (wake_s <= portfolio.caught_up_s + SETTLING_S)] = (
-            portfolio.caught_up_s
-        )
-        portfolio.next_wake_s = 0
+        wake_s, caught_up_s = self.accounts.wake_s, self.time.caught_up_s
+        wake_s[(wake_s > 0) & (wake_s <= caught_up_s + SETTLING_S)] = caught_up_s
+        self.accounts.next_wake_s = 0
 
-    def _settle(self, slots: list[int]) -> None:
-        portfolio, header = self._portfolio, self._portfolio.header
-        unswept = [slot for slot in slots if portfolio.accounts.name[slot] > header.swept_through]
+    def _settle(self, accounts: list[AccountFile]) -> None:
+        header = self.header
+        unswept = [account for account in accounts if account.name > header.swept_through]
         # A bill must not go out at a price that the sweep has yet to bring.
-        for changes, lacking in ((header.sweeping, unswept), (header.waiting, slots)):
+        for changes, lacking in ((header.sweeping, unswept), (header.waiting, accounts)):
             if changes and lacking:
-                repricing.apply_changes(portfolio, lacking, changes)
-        closing.review_due(portfolio, slots)
+                self.repricer.apply(lacking, changes)
+        self.closer.review_due(accounts)
+        for account in accounts:
+            self.retention.drop_expired(account)
 
     def _wake(self, most: int) -> None:
-        portfolio, wake_s = self._portfolio, self._portfolio.accounts.wake_s
-        if portfolio.next_wake_s <= portfolio.caught_up_s:
-            slots = ((wake_s > 0) & (wake_s <= portfolio.caught_up_s)).nonzero()[0][:most]
+        accounts, wake_s = self.accounts, self.accounts.wake_s
+        if accounts.next_wake_s <= self.time.caught_up_s:
+            slots = ((wake_s > 0) & (wake_s <= self.time.caught_up_s)).nonzero()[0][:most]
             wake_s[slots] = 0
             self._visit(slots.tolist(), self._check_deadlines)
-            portfolio.next_wake_s = int(np.min(wake_s, where=wake_s > 0, initial=NEVER_S))
+            accounts.next_wake_s = int(np.min(wake_s, where=wake_s > 0, initial=NEVER_S))
 
-    def _check_deadlines(self, slots: list[int]) -> None:
+    def _check_deadlines(self, accounts: list[AccountFile]) -> None:
         """Queue the periods whose deadline has come, and list those with no readings."""
-        portfolio, customers = self._portfolio, list(map(self._portfolio.customer, slots))
-        portfolio.accounts.to_save.update(slots)
-        places = [(one, day) for one in customers for day in sorted(one.history.awaiting_deadline)]
-        rows = portfolio.period_rows(places)
-        for (customer, day), heard_s in zip(
-            places, portfolio.periods.heard_s[rows].tolist(), strict=True
+        self.accounts.to_save.update(account.slot for account in accounts)
+        places = [(own, day) for own in accounts for day in sorted(own.history.awaiting_deadline)]
+        rows = self.periods.rows_at(places)
+        for (account, day), heard_s in zip(
+            places, self.periods.heard_s[rows].tolist(), strict=True
         ):
-            span = customer.schedule.span_at(day)
-            at_s = max(
-                portfolio.deadline_s(span.end_day) if span else 0, heard_s + portfolio.quiet_s
-            )
-            if at_s <= portfolio.caught_up_s:
-                portfolio.call_review(customer.slot, day, "reading")
+            span = account.schedule.span_at(day)
+            at_s = self.time.estimation_s(span.end_day if span else None, heard_s)
+            if at_s <= self.time.caught_up_s:
+                self.agenda.call(account.slot, day, READING)
             else:
-                portfolio.wake_by(customer.slot, at_s)
-        for customer in customers:
-            portfolio.wake_by(customer.slot, publish_empty_periods(portfolio, customer))
+                self.accounts.wake_by(account.slot, at_s)
+        for account in accounts:
+            self.accounts.wake_by(account.slot, self.closer.list_empty_periods(account))
 
     def _sweep(self, most: int) -> None:
-        portfolio, header = self._portfolio, self._portfolio.header
+        header = self.header
         if not header.sweeping:
             header.sweeping, header.waiting, header.swept_through = header.waiting, None, ""
         if not (changes := header.sweeping):
             return
         if self._unswept is None:
-            left = (name for name in portfolio.accounts.slots if name > header.swept_through)
+            left = (
+                name for name in self.repricer.concerned(changes) if name > header.swept_through
+            )
             self._unswept = sorted(left, reverse=True)
         names, self._unswept[-most:] = self._unswept[-most:], []
-        slots = [portfolio.accounts.slots[name] for name in reversed(names)]
-        self._visit(slots, lambda some: repricing.sweep(portfolio, some, changes))
+        slots = [self.accounts.slots[name] for name in reversed(names)]
+        self._visit(slots, lambda accounts: self.repricer.sweep(accounts, changes))
         if self._unswept:
             header.swept_through = names[0]
         else:
             header.sweeping, header.swept_through, self._unswept = None, "", None
 
-    def _visit(self, slots: list[int], work: Callable[[list[int]], None]) -> None:
-        names = dict(zip(slots, self._portfolio.accounts.name[slots].tolist(), strict=True))
+    def _visit(self, slots: list[int], work: Callable[[list[AccountFile]], None]) -> None:
+        names = dict(zip(slots, self.accounts.name[slots].tolist(), strict=True))
         lots = [[slot] for slot in slots if names[slot] in self.suspects]
         for lot in (*lots, [slot for slot in slots if names[slot] not in self.suspects]):
             if lot := [slot for slot in lot if names[slot] not in self.skipped]:
                 self.in_hand = [names[slot] for slot in lot]
-                leave_format_1(self._portfolio, np.array(lot))
-                work(lot)
+                self.accounts.mend(np.array(lot))
+                work(self.accounts.files(np.array(lot)))
                 self.in_hand = []

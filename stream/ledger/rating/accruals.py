@@ -1,24 +1,23 @@
 """Fills in accruals from a rating."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream.ledger.rating.rating import NYPA_PLACES, Rating
+from stream.ledger.rating.rating import NYPA_FIGURES, Rating
 from stream.ledger.rating.sheets import Sheets
 from stream.ledger.records.printer import encode, encode_each, thousandths
 from stream.ledger.records.shapes import Accrual, Amount, Latest, Month, Nypa
 from stream.ledger.records.stencils import Numbers, Stencil, figure, fill, hole
 from stream.model.calendar import day_text, minute_text, month_text
 from stream.model.columns import Column, objects, ranges
+from stream.model.determinants.registry import CAPACITY_RATIO, COST_USD, KWH
 from stream.model.events import Account
 from stream.model.output import SCHEMA
+from stream.model.waits import Wait, as_fields
 from stream.tariff.figures import Figures
-
-# What an accrual may lack. With its sheet, these choose its stencil.
-_NO_PRICES, _NO_DEMAND, _NO_LATEST, _KINDS = 1, 2, 4, 8
-_OMISSION_BITS = 36
 
 
 class Progress(NamedTuple):
@@ -31,47 +30,67 @@ class Progress(NamedTuple):
     latest_minute: Column
     latest_minutes: Column
     latest_micro_kwh: Column
+    micro_loss_factor: Column
     # The rest are already JSON, since few of them differ.
-    status: list[bytes]
     tag: list[bytes]
-    waiting_for: list[bytes]
+    status: list[bytes]
     warnings: list[bytes]
+    waiting_for: list[bytes]
+    waits: list[bytes]
+
+
+class _Form(NamedTuple):
+    """With its sheet, this chooses an accrual's stencil."""
+
+    sheet: int
+    priceless: int
+    has_demand: bool
+    has_latest: bool
+    omitted: tuple[int, ...]
+
+
+@lru_cache(maxsize=4096)
+def printed_waits(waits: tuple[Wait, ...]) -> tuple[bytes, ...]:
+    """The last two fields of `Progress`."""
+    return tuple(map(encode, as_fields(waits).values()))
 
 
 def accruals(rating: Rating, progress: Progress) -> list[bytes]:
     sheets, periods = rating.sheets, rating.periods
     has_demand, has_latest = periods.demand_micro_kw >= 0, progress.latest_minute > 0
-    kinds = _NO_PRICES * rating.lacks_prices + _NO_DEMAND * ~has_demand + _NO_LATEST * ~has_latest
-    keys, omissions = periods.sheet * _KINDS + kinds, sheets.omissions
-    for place, lines in rating.omitted.items():
-        keys[place] += omissions.setdefault(tuple(lines), len(omissions)) << _OMISSION_BITS
-    keys, chosen = np.unique(keys, return_inverse=True)
+    keys = (periods.sheet << 16 | rating.priceless) << 2 | 2 * has_demand | has_latest
+    keys[list(rating.omitted)] = -1 - np.arange(len(rating.omitted))
+    _, firsts, chosen = np.unique(keys, return_index=True, return_inverse=True)
+    fields = (
+        own[firsts].tolist() for own in (periods.sheet, rating.priceless, has_demand, has_latest)
+    )
+    omitted = (tuple(rating.omitted.get(first, ())) for first in firsts.tolist())
+    stencils = [_stencil(sheets, form) for form in map(_Form, *fields, omitted)]
+
     has_total = (rating.line_count > 0) | sheets.is_lineless[periods.sheet]
     received = periods.intervals - progress.partial_intervals
     expected = received - -progress.missing_minutes // progress.latest_minutes
+    has_ratio = sheets.has_capacity_ratio[periods.sheet[rating.split]]
     numbers = {
         "revision": (progress.revision, 0),
         "received": (received, 0),
         "expected": (expected, 0),
-        "unpriced": (periods.unpriced, 0),
+        "unpriced": (np.max([0 * received, *rating.unpriced.values()], axis=0), 0),
         "latest_minutes": (progress.latest_minutes[has_latest], 0),
-        "latest_kwh": (thousandths(progress.latest_micro_kwh[has_latest]), 3),
-        "kwh": (thousandths(rating.micro_kwh), 3),
-        "estimated_kwh": (thousandths(periods.estimated_micro_kwh), 3),
-        "demand_kw": (thousandths(periods.demand_micro_kw[has_demand]), 3),
-        "loss_factor": (periods.micro_loss_factor[sheets.has_terms[periods.sheet]], 6),
+        "latest_energy": (thousandths(progress.latest_micro_kwh[has_latest]), 3),
+        "energy": (thousandths(rating.micro_kwh), 3),
+        "estimated": (thousandths(periods.estimated_micro_kwh), 3),
+        "demand": (thousandths(periods.demand_micro_kw[has_demand]), 3),
+        "losses": (progress.micro_loss_factor[sheets.has_terms[periods.sheet]], 6),
         "amount": (rating.cents, 2),
         "total": (rating.totals()[has_total], 2),
-        **{name: (rating.nypa[name], places) for name, places in NYPA_PLACES.items()},
+        **{shown.name: (units, shown.unit.places) for shown, units in rating.nypa.items()},
+        CAPACITY_RATIO.name: (rating.nypa[CAPACITY_RATIO][has_ratio], CAPACITY_RATIO.unit.places),
         **_months(rating),
     }
-    has_ratio = sheets.has_capacity_ratio[periods.sheet[rating.split]]
-    numbers["capacity_ratio"] = (rating.nypa["capacity_ratio"][has_ratio], 6)
     others = {"account": encode_each(progress.account), "start": _starts(progress.latest_minute)}
-    others |= {
-        name: getattr(progress, name) for name in ("status", "tag", "waiting_for", "warnings")
-    }
-    return fill([_stencil(sheets, key) for key in keys.tolist()], chosen, numbers, others)
+    others |= dict(zip(Progress._fields[-5:], progress[-5:], strict=True))
+    return fill(stencils, chosen, numbers, others)
 
 
 def bare_accrual(
@@ -80,7 +99,7 @@ def bare_accrual(
     terms: Account | None,
     status: str,
     revision: int = 0,
-    waiting_for: Sequence[str] = (),
+    waits: Sequence[Wait] = (),
     hours: int = 0,
     empty_until: list[int] | None = None,
 ) -> bytes:
@@ -89,26 +108,10 @@ def bare_accrual(
         (terms.rate or None, terms.zone or None, terms.service_class) if terms else (None,) * 3
     )
     head = (SCHEMA, account, day_text(days[0]), day_text(days[1]), *described, status, revision)
+    figures: Any = (None, None, None, None, None, (), None, None, None)
     until = list(map(day_text, empty_until)) if empty_until else None
-    record: Accrual[str, str] = Accrual(
-        *head,
-        0,
-        hours,
-        0,
-        None,
-        None,
-        None,
-        None,
-        None,
-        (),
-        None,
-        None,
-        None,
-        waiting_for,
-        (),
-        until,
-    )
-    return encode(record)
+    said: Any = as_fields(waits) | {"warnings": (), "empty_until": until}
+    return encode(Accrual(*head, 0, hours, 0, *figures, **said))
 
 
 def _starts(minutes: Column) -> list[bytes]:
@@ -117,81 +120,85 @@ def _starts(minutes: Column) -> list[bytes]:
     return list(objects(printed)[places].tolist())
 
 
-def _stencil(sheets: Sheets, key: int) -> Stencil:
-    if key in sheets.stencils:
-        return sheets.stencils[key]
-    (sheet, kind), table = divmod(key % (1 << _OMISSION_BITS), _KINDS), sheets.lines
-    omitted = list(sheets.omissions)[key >> _OMISSION_BITS]
+def _stencil(sheets: Sheets, form: _Form) -> Stencil:
+    if stencil := sheets.stencils.get(form):
+        return stencil
+    sheet, table = form.sheet, sheets.lines
     case, first = sheets.case[sheet], sheets.first_line[sheet]
-    lines = [at for at in range(first, first + sheets.line_count[sheet]) if at not in omitted]
-    shown = [line for line in lines if not (kind & _NO_PRICES and table.needs_prices[line])]
-    split = {name: figure(name) for name in NYPA_PLACES}
+    lines = (
+        line for line in range(first, first + sheets.line_count[sheet]) if line not in form.omitted
+    )
+    shown = [line for line in lines if not form.priceless & table.markets[line]]
+    split = {shown: figure(shown.name) for shown in NYPA_FIGURES}
     if not sheets.has_capacity_ratio[sheet]:
-        split["capacity_ratio"] = None
-    energy = figure("month_energy") if table.is_energy[shown].any() else None
+        split[CAPACITY_RATIO] = None
+    energy = figure("month_amount") if table.is_energy[shown].any() else None
     months = range(sheets.first_month[sheet], sheets.first_month[sheet] + sheets.month_count[sheet])
-    latest = Latest(hole("start"), hole("latest_minutes"), figure("latest_kwh"))
+    latest = Latest(hole("start"), hole("latest_minutes"), figure("latest_energy"))
     record = Accrual(
         schema=SCHEMA,
         account=hole("account"),
-        period_start=day_text(case.start_day),
-        period_end=day_text(case.end_day),
-        rate=case.rate or None,
-        zone=case.zone or None,
-        service_class=case.service_class,
+        period_start=day_text(case.setting.start_day),
+        period_end=day_text(case.setting.end_day),
+        rate=case.rate_name or None,
+        zone=case.setting.zone or None,
+        service_class=case.setting.service_class,
         status=hole("status"),
         revision=hole("revision"),
         intervals_received=hole("received"),
         intervals_expected=hole("expected"),
         intervals_unpriced=hole("unpriced"),
         # With no interval there is no start either, and its hole takes the null.
-        latest=hole("start") if kind & _NO_LATEST else latest,
-        kwh=figure("kwh"),
-        estimated_kwh=figure("estimated_kwh"),
-        demand_kw=None if kind & _NO_DEMAND else figure("demand_kw"),
+        latest=latest if form.has_latest else hole("start"),
+        kwh=figure("energy"),
+        estimated_kwh=figure("estimated"),
+        demand_kw=figure("demand") if form.has_demand else None,
         nypa=Nypa(case.program, *split.values()) if case.program else None,
         lines=[
             Amount(table.code[at], figure("amount"), table.month[at], table.tou[at]) for at in shown
         ],
         total=figure("total") if shown or sheets.is_lineless[sheet] else None,
         tag=hole("tag"),
-        months=[Month(month_text(one), figure("month_kwh"), energy) for one in months]
+        months=[Month(month_text(month), figure("month_energy"), energy) for month in months]
         if len(months) > 1
         else None,
         waiting_for=hole("waiting_for"),
         warnings=hole("warnings"),
-        locality=case.locality if case.rate else None,
-        loss_factor=figure("loss_factor") if case.rate else None,
+        locality=case.setting.locality if case.rate_name else None,
+        loss_factor=figure("losses") if case.rate_name else None,
+        waits=hole("waits"),
     )
-    return sheets.stencils.setdefault(key, Stencil(record))
+    return sheets.stencils.setdefault(form, Stencil(record))
 
 
 def _months(rating: Rating) -> Numbers:
     """Shares the printed energy and its amount among the months, so that the parts add up."""
-    sheets, sheet = rating.sheets, rating.periods.sheet
-    if not len(some := (sheets.month_count[sheet] > 1).nonzero()[0]):
-        return {"month_kwh": (some, 3), "month_energy": (some, 2)}
-    counts = sheets.month_count[sheet[some]]
+    sheets, sheet, sums = rating.sheets, rating.periods.sheet, rating.periods.sums
+    if not len(several := (sheets.month_count[sheet] > 1).nonzero()[0]):
+        return {"month_energy": (several, 3), "month_amount": (several, 2)}
+    counts = sheets.month_count[sheet[several]]
     owner, number = ranges(0 * counts, counts)
-    period, last = some[owner], (counts.cumsum() - 1)[owner]
-    first_cell = rating.first_cell[period]
-    end_cell = first_cell + (number + 1) * sheets.tou_count[sheet[period]]
+    period, last = several[owner], (counts.cumsum() - 1)[owner]
+    first_bucket = rating.first_bucket[period]
+    end_bucket = first_bucket + (number + 1) * sheets.tou_count[sheet[period]]
 
-    def through_month(by_cell: Column) -> Column:
-        running = np.concatenate((np.zeros(1, by_cell.dtype), by_cell.cumsum()))
-        return np.asarray(running[end_cell] - running[first_cell])
+    def through_month(by_bucket: Column) -> Column:
+        running = np.concatenate((np.zeros(1, by_bucket.dtype), by_bucket.cumsum()))
+        return np.asarray(running[end_bucket] - running[first_bucket])
 
     def in_month(through: Column) -> Column:
         return np.asarray(through - np.where(number > 0, np.roll(through, 1), 0))
 
-    micro_kwh, weight = through_month(rating.periods.micro_kwh), through_month(rating.periods.cost)
-    if (costless := weight[last] == 0).any():
-        weight = np.where(costless, micro_kwh, weight)
+    weight = micro_kwh = through_month(sums[KWH.name])
+    if COST_USD.name in sums:
+        weight = through_month(sums[COST_USD.name])
+        if (costless := weight[last] == 0).any():
+            weight = np.where(costless, micro_kwh, weight)
     is_energy = sheets.lines.is_energy[rating.line]
     share = Figures.of(weight) / Figures.of(np.where(weight[last] == 0, 1, weight[last]))
     cents = in_month((Figures.of(rating.totals(is_energy)[period]) * share).rounded(0))
     has_energy = np.bincount(rating.period[is_energy], minlength=rating.count)[period] > 0
     return {
-        "month_kwh": (in_month(thousandths(micro_kwh)), 3),
-        "month_energy": (cents[has_energy], 2),
+        "month_energy": (in_month(thousandths(micro_kwh)), 3),
+        "month_amount": (cents[has_energy], 2),
     }

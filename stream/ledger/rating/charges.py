@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from msgspec import UNSET
 
-from stream.ledger.rating.rating import NYPA_PLACES, Rating
-from stream.ledger.rating.supplies import Case
+from stream.ledger.rating.rating import Rating, Worksheet
 from stream.ledger.records import printer
-from stream.ledger.records.shapes import VOID, Charge, Line, Nypa, Served
-from stream.ledger.storage.shapes import Bill
+from stream.ledger.records.shapes import VOID, Charge, ChargeLine, Nypa, Served
+from stream.ledger.storage.shapes import LatestBill
 from stream.model.calendar import day_text
-from stream.model.columns import Column, lists, objects
+from stream.model.columns import Column, lists, objects, ranges
+from stream.model.determinants.market_view import Setting
+from stream.model.determinants.registry import TAG_KW
 from stream.model.digits import texts
 from stream.model.events import PROFILE
 from stream.model.exact import units_text
 from stream.model.output import SCHEMA
-from stream.tariff import lines as tariff
 from stream.tariff.figures import Figures
-from stream.tariff.formula import Worksheet
+from stream.tariff.lines import TAG_SOURCE, Line
 
 # Tried in turn, and after them the fraction itself.
 MORE_PLACES = (2, 5, 12)
@@ -29,68 +29,64 @@ MORE_PLACES = (2, 5, 12)
 
 def drafts(
     rating: Rating, accounts: list[str], warnings: list[Sequence[str]]
-) -> Iterator[tuple[Charge, Bill]]:
+) -> Iterator[tuple[Charge, LatestBill]]:
     """Each period's record, with what must be kept of it. `issue` gives them their revisions."""
     periods, sheets, totals = rating.periods, rating.sheets, rating.totals()
     with np.errstate(all="ignore"):
         lines, workings = _lines(rating)
-    served = map(Served, printer.quantities(periods.served_micro_kw), periods.served_hours.tolist())
-    splits: Any = zip(
-        *(texts(rating.nypa[name], places) for name, places in NYPA_PLACES.items()), strict=True
-    )
     columns = (
         accounts,
         sheets.case[periods.sheet].tolist(),
         printer.quantities(rating.micro_kwh),
         printer.quantities(periods.estimated_micro_kwh),
         printer.demands(periods.demand_micro_kw),
-        lists(served, periods.allocation_count),
         lists(lines, rating.line_count),
         lists(workings, rating.line_count),
-        totals.tolist(),
-        texts(totals, 2),
+        zip(totals.tolist(), texts(totals, 2), strict=True),
         warnings,
     )
-    for (
-        account,
-        case,
-        kwh,
-        estimated,
-        demand,
-        allocations,
-        own,
-        worked,
-        cents,
-        total,
-        warned,
-    ) in zip(*columns, strict=True):
-        if split := Nypa(case.program, *next(splits)) if case.program else None:
-            split.allocations = allocations
-            split.capacity_ratio = split.capacity_ratio if case.has_capacity_ratio[-1] else None
+    splits = _splits(rating)
+    for account, case, kwh, estimated, demand, own, worked, total, warned in zip(
+        *columns, strict=True
+    ):
+        setting = case.setting
         record = Charge(
             account=account,
-            period_start=day_text(case.start_day),
-            period_end=day_text(case.end_day),
-            rate=case.rate,
-            zone=case.zone,
-            service_class=case.service_class,
-            tou=_tou(case) if case.rate == PROFILE or case.tou else UNSET,
-            holidays=_holidays(case) if case.tariff.holidays else None,
+            period_start=day_text(setting.start_day),
+            period_end=day_text(setting.end_day),
+            rate=case.rate_name,
+            zone=setting.zone,
+            service_class=setting.service_class,
+            tou=_tou(setting) if case.rate_name == PROFILE or setting.tou else UNSET,
+            holidays=_holidays(setting) if setting.holidays else None,
             kwh=kwh,
             estimated_kwh=estimated,
             demand_kw=demand,
-            nypa=split,
+            nypa=next(splits) if case.program else None,
             lines=own,
-            total=total,
+            total=total[1],
             warnings=warned,
         )
-        bill = Bill(0, case.end_day, cents, printer.digest(record))
+        bill = LatestBill(0, setting.end_day, total[0], printer.digest(record))
         for line, working in zip(own, worked, strict=True):
             line.formula, line.precise_inputs = working
         yield record, bill
 
 
-def void_draft(account: str, start_day: int, end_day: int) -> tuple[Charge, Bill]:
+def _splits(rating: Rating) -> Iterator[Nypa[str]]:
+    periods, sheets, table = rating.periods, rating.sheets, rating.periods.allocations
+    counts, sheet = periods.allocation_count[rating.split], periods.sheet[rating.split]
+    _, at = ranges(periods.first_allocation[rating.split], counts)
+    served = map(Served, printer.quantities(table.micro_kw[at]), table.served_hours[at].tolist())
+    printed: Any = (texts(units, shown.unit.places) for shown, units in rating.nypa.items())
+    programs = (case.program for case in sheets.case[sheet])
+    splits = map(Nypa, programs, *printed, lists(served, counts))
+    for split, has_ratio in zip(splits, sheets.has_capacity_ratio[sheet].tolist(), strict=True):
+        split.capacity_ratio = split.capacity_ratio if has_ratio else None
+        yield split
+
+
+def void_draft(account: str, start_day: int, end_day: int) -> tuple[Charge, LatestBill]:
     record = Charge(
         account=account,
         period_start=day_text(start_day),
@@ -107,16 +103,16 @@ def void_draft(account: str, start_day: int, end_day: int) -> tuple[Charge, Bill
         total="0.00",
         warnings=(),
     )
-    return record, Bill(0, end_day, 0, None)
+    return record, LatestBill(0, end_day, 0, None)
 
 
-def add_checks(record: Charge, bill: Bill, warnings: Sequence[str]) -> None:
-    """Apart from the digest, so that no record of format 1 is revised only to gain them."""
+def add_checks(record: Charge, bill: LatestBill, warnings: Sequence[str]) -> None:
+    """Apart from the digest, so that an upgrade revises no record only to add them."""
     bill.checks = printer.short_digest(warnings) if warnings else ""
     record.warnings = [*record.warnings, *warnings]
 
 
-def issue(record: Charge, bill: Bill, before: Bill | None, reason: str) -> bool:
+def issue(record: Charge, bill: LatestBill, before: LatestBill | None, reason: str) -> bool:
     """Make a draft the next revision. False if the one before already prints the same."""
     same_checks = before is None or before.checks in (None, bill.checks)
     if bill.digest == (before.digest if before else None) and same_checks:
@@ -132,12 +128,12 @@ def issue(record: Charge, bill: Bill, before: Bill | None, reason: str) -> bool:
     return True
 
 
-def _lines(rating: Rating) -> tuple[list[Line], list[tuple[str, dict[str, str] | None]]]:
+def _lines(rating: Rating) -> tuple[list[ChargeLine], list[tuple[str, dict[str, str] | None]]]:
     """Each line, and apart from it its formula and precise inputs."""
     inputs, workings = np.full(len(rating.line), None), np.full(len(rating.line), None)
-    for line, places, worksheet in rating.rules():
+    for (_, line, _), places, worksheet in rating.worksheets():
         units = {
-            name: worksheet[name].rounded(how)
+            name: worksheet[line.names[name]].rounded(how)
             for name, how in line.shows.items()
             if type(how) is int
         }
@@ -145,8 +141,8 @@ def _lines(rating: Rating) -> tuple[list[Line], list[tuple[str, dict[str, str] |
         for name, how in line.shows.items():
             if isinstance(how, int):
                 columns.append(texts(units[name], how) if how else units[name].tolist())
-            elif how == tariff.TAG_SOURCE:
-                columns.append(rating.periods.tag_source[rating.month_cells(places)].tolist())
+            elif how == TAG_SOURCE:
+                columns.append(rating.periods.given.origin[worksheet.given_rows(TAG_KW)].tolist())
             else:
                 columns.append(repeat(how))
         rows = zip(*columns, strict=False) if columns else [()] * len(places)
@@ -155,15 +151,15 @@ def _lines(rating: Rating) -> tuple[list[Line], list[tuple[str, dict[str, str] |
         workings[places] = objects(list(zip(repeat(line.formula.text), precise)))
     table = rating.sheets.lines
     code, month, tou, leaf = (
-        one[rating.line].tolist() for one in (table.code, table.month, table.tou, table.leaf)
+        labels[rating.line].tolist() for labels in (table.code, table.month, table.tou, table.leaf)
     )
-    month, tou = ([one or UNSET for one in labels] for labels in (month, tou))
-    lines = map(Line, code, month, tou, leaf, texts(rating.cents, 2), inputs.tolist())
+    month, tou = ([label or UNSET for label in labels] for labels in (month, tou))
+    lines = map(ChargeLine, code, month, tou, leaf, texts(rating.cents, 2), inputs.tolist())
     return list(lines), workings.tolist()
 
 
 def _precise_inputs(
-    line: tariff.Line, worksheet: Worksheet, printed: dict[str, Column], cents: Column
+    line: Line, worksheet: Worksheet, printed: dict[str, Column], cents: Column
 ) -> list[dict[str, str] | None]:
     """Where a line's formula does not give its amount from the printed inputs, finer ones."""
     places: dict[str, Any] = {name: line.shows[name] for name in line.formula.names}
@@ -177,7 +173,9 @@ def _precise_inputs(
     for more in MORE_PLACES:
         if not len(left):
             return precise
-        units = {name: worksheet[name][left].rounded(places[name] + more) for name in places}
+        units = {
+            name: worksheet[line.names[name]][left].rounded(places[name] + more) for name in places
+        }
         finer = {name: Figures.of(units[name], 10 ** (places[name] + more)) for name in places}
         missed = misses(finer.__getitem__, left)
         for name in places:
@@ -191,23 +189,23 @@ def _precise_inputs(
         left = left[missed]
     for name in places if len(left) else ():
         for place, value in zip(
-            left.tolist(), map(Fraction, *worksheet[name].exact(left)), strict=True
+            left.tolist(), map(Fraction, *worksheet[line.names[name]].exact(left)), strict=True
         ):
             if value * 10 ** places[name] != printed[name][place]:
                 precise[place] = (precise[place] or {}) | {name: str(value)}
     return precise
 
 
-def _holidays(case: Case) -> str | list[str] | None:
+def _holidays(setting: Setting) -> str | list[str] | None:
     """Of a list, only the period's own, so that a later one revises no bill."""
-    if isinstance(days := case.tariff.holidays, str):
+    if isinstance(days := setting.holidays, str):
         return days
-    return [day_text(day) for day in days if case.start_day <= day < case.end_day] or None
+    return [day_text(day) for day in days if setting.start_day <= day < setting.end_day] or None
 
 
-def _tou(case: Case) -> list[dict[str, Any]]:
+def _tou(setting: Setting) -> list[dict[str, Any]]:
     return [
         {"name": rule.name, "days": rule.day_types, "from": rule.from_hour, "to": rule.to_hour}
         | ({"months": rule.months} if rule.months else {})
-        for rule in case.tou
+        for rule in setting.tou
     ]

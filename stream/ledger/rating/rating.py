@@ -4,94 +4,104 @@ The lines of all the periods are laid end to end, and each formula is worked onc
 lines that have it. So the cost does not depend on how many kinds of period a batch holds.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from stream.ledger.rating.sheets import Rule, Sheets
-from stream.ledger.records.printer import thousandths
-from stream.model.columns import Column, integers, offsets, ranges
+from stream.ledger.rating.sheets import LineInUse, Sheets, market_bit
+from stream.ledger.storage.tables import Table, column
+from stream.model import waits
+from stream.model.columns import Column, integers, offsets, ranges, run_ends, run_starts
+from stream.model.determinants import kinds, registry
+from stream.model.determinants.kinds import Determinant
 from stream.model.exact import MICRO
 from stream.model.limits import MAX_FIGURE
-from stream.model.syntax import SUBTOTAL, summed_codes
+from stream.model.waits import Wait
 from stream.tariff.figures import Figures
-from stream.tariff.formula import Worksheet
-from stream.tariff.lines import PARAMETER, Line
-from stream.tariff.recharge_ny import BALANCES, SPLIT
+from stream.tariff.formula import formula_from
+from stream.tariff.lines import Line
 
-# Sums over a line's cells: the field of each, and how many of that make one.
-_OF_SCOPES = {
-    "kwh": ("micro_kwh", MICRO),
-    "profiled_kwh": ("micro_kwh", MICRO),
-    "cost_usd": ("cost", 1000 * MICRO**2),
-    "hours": ("minutes", 60),
-    "flat_cost_usd": ("flat_cost", 60 * 1000 * MICRO),
-}
-
-NYPA_PLACES = {"allocation_kw": 3, "ratio": 6, "energy_share": 6, "capacity_ratio": 6}
-NYPA_PLACES |= {"nypa_demand_kw": 3, "balance_demand_kw": 3, "nypa_kwh": 3, "balance_kwh": 3}
-"""The figures of a record's `nypa`, in order."""
+NYPA_FIGURES = (
+    *(registry.ALLOCATION_KW, registry.RATIO, registry.ENERGY_SHARE, registry.CAPACITY_RATIO),
+    *(registry.NYPA_DEMAND_KW, registry.PRINTED_BALANCE_DEMAND_KW),
+    *(registry.NYPA_KWH, registry.PRINTED_BALANCE_KWH),
+)
+"""Those of a record's `nypa`, in order."""
 
 
-class Determinants(NamedTuple):
+def unpriced_name(market: str) -> str:
+    """Of the stored count of the intervals that lack a market's price."""
+    return f"unpriced/{market}"
+
+
+class GivenFigures(Table):
+    """A period has a row for each month of each of its rate's `terms`."""
+
+    micro = column()
+    origin = column(object)
+
+
+class Allocations(Table):
+    micro_kw = column()
+    served_hours = column()
+    whole_hours = column()
+
+
+class Quantities(NamedTuple):
     """All that a rate may ask of some periods. With our estimates, sums may be Fractions."""
 
     sheet: Column
-    micro_loss_factor: Column
+    sums: dict[str, Column]
+    """By name, each period's buckets, end to end. One that is absent is all zeros."""
+    intervals: Column
     demand_micro_kw: Column
     estimated_micro_kwh: Column
-    intervals: Column
-    unpriced: Column
-    allocation_micro_kw: Column
-    """Of the last in force."""
+    first_given: Column
+    first_allocation: Column
     allocation_count: Column
-    served_micro_kw: Column
-    served_hours: Column
-    """These two are by allocation, and the rest by cell."""
-    micro_kwh: Column
-    cost: Column
-    tag_micro_kw: Column
-    tag_source: Column
-    peak_period_micro_kw: Column
-    minutes: Column
-    flat_cost: Column
-    first_parameter: Column
-    micro_parameters: Column
-    """Of all periods, and not only these."""
+    last_allocation: Column
+    given: GivenFigures
+    allocations: Allocations
 
 
 class Rating:
     """`exactly` works every amount in fractions, and not only those near a half cent."""
 
-    def __init__(self, sheets: Sheets, periods: Determinants, *, exactly: bool = False) -> None:
+    def __init__(self, sheets: Sheets, periods: Quantities, *, exactly: bool = False) -> None:
         self.sheets, self.periods, self._exactly = sheets, periods, exactly
-        self._scope_sums: dict[str, Figures] = {}
         self.count, sheet = len(periods.sheet), periods.sheet
-        self.cell_count = sheets.month_count[sheet] * sheets.tou_count[sheet]
-        self.first_cell = offsets(self.cell_count)
-        self.micro_kwh = np.add.reduceat(periods.micro_kwh, self.first_cell)
+        self.bucket_count = sheets.month_count[sheet] * sheets.tou_count[sheet]
+        self.first_bucket = offsets(self.bucket_count)
+        self.micro_kwh = np.add.reduceat(periods.sums[registry.KWH.name], self.first_bucket)
         self.split = periods.allocation_count.nonzero()[0]
+        self._splits: dict[kinds.Split, Figures] = {}
+        self.unpriced = unpriced_by_market(periods.sums, self.first_bucket)
+        self.priceless = np.zeros(self.count, np.int64)
+        """A bit for each market that has priced none of the period's intervals."""
+        for market, count in self.unpriced.items():
+            self.priceless |= market_bit(market) * (count >= periods.intervals)
         self.period, self.line = ranges(sheets.first_line[sheet], sheets.line_count[sheet])
-        self.lacks_prices = periods.unpriced >= periods.intervals
-        if self.lacks_prices.any():
-            known = ~(self.lacks_prices[self.period] & sheets.lines.needs_prices[self.line])
+        if self.priceless.any():
+            known = self.priceless[self.period] & sheets.lines.markets[self.line] == 0
             self.period, self.line = self.period[known], self.line[known]
         self.line_count = np.bincount(self.period, minlength=self.count)
         self.cents = np.zeros(len(self.line), np.int64)
-        self.faults: dict[int, list[str]] = {}
+        self.faults: dict[int, list[Wait]] = {}
         """By period, why some of its lines have no amount."""
         self.omitted: dict[int, list[int]] = {}
         """By period, those lines and the ones that rest on them."""
         self._has_amount = np.ones(len(self.line), bool)
+        self._first_line = offsets(self.line_count)
         # A user's formula may overflow floats, and is then worked in fractions.
         with np.errstate(all="ignore"):
-            for line, places, worksheet in self.rules():
-                cents = worksheet.work_out(line.formula).rounded(2, trust_floats=not exactly)
-                cents = self._sound(cents, places) if line.is_users else cents
-                wide = np.promote_types(self.cents.dtype, cents.dtype)
-                self.cents = self.cents.astype(wide, copy=False)
+            for in_use, places, worksheet in self.worksheets():
+                cents = worksheet.work_out(in_use.line).rounded(2, trust_floats=not exactly)
+                cents = self._sound(cents, places) if in_use.rate.is_users else cents
+                self.cents = self.cents.astype(
+                    np.promote_types(self.cents.dtype, cents.dtype), copy=False
+                )
                 self.cents[places] = cents
         if not self._has_amount.all():
             self._omit(~self._has_amount)
@@ -101,155 +111,215 @@ class Rating:
         cents = self.cents if wanted is None else self.cents * wanted
         if len(cents) and abs(cents).max() >> 48:
             cents = cents.astype(object)
-        running = np.concatenate((np.zeros(1, cents.dtype), cents.cumsum()))
-        ends = self.line_count.cumsum()
-        return integers(running[ends] - running[ends - self.line_count])
+        return integers(_sums_of_runs(cents, self.line_count))
 
     @cached_property
-    def nypa(self) -> dict[str, Column]:
+    def nypa(self) -> dict[Determinant, Column]:
         """The printed figures of the periods in `split`, in units of their last place."""
-        split, periods = self.split, self.periods
-        if not len(split):
-            return dict.fromkeys(NYPA_PLACES, split)
-        end_cell = self.first_cell + self.cell_count
-        figures = self._worksheet(split, (end_cell - self.sheets.tou_count[periods.sheet])[split])
-        units = {
-            name: figures[name].rounded(places, trust_floats=not self._exactly)
-            for name, places in NYPA_PLACES.items()
-            if name not in BALANCES
+        if not len(split := self.split):
+            return dict.fromkeys(NYPA_FIGURES, split)
+        last = self.periods.first_allocation[split] + self.periods.last_allocation[split]
+        figures = Worksheet(
+            self, split, self.sheets.month_count[self.periods.sheet[split]] - 1, allocation=last
+        )
+        return {
+            shown: figures[shown].rounded(shown.unit.places, trust_floats=not self._exactly)
+            for shown in NYPA_FIGURES
         }
-        units["kwh"] = thousandths(self.micro_kwh[split])
-        units["demand_kw"] = thousandths(periods.demand_micro_kw[split])
-        printed = Worksheet(len(split), BALANCES, lambda name: Figures.of(units[name]))
-        return units | {name: printed[name].rounded(0) for name in BALANCES}
 
-    @cached_property
-    def _energy_share(self) -> Figures:
-        periods = self.periods
-        period = np.arange(self.count).repeat(periods.allocation_count)
-        given = {
-            "allocation_kw": Figures.of(periods.served_micro_kw, MICRO),
-            "allocation_hours": Figures.of(periods.served_hours),
-            "demand_kw": Figures.of(periods.demand_micro_kw[period], MICRO),
-            "period_hours": Figures.of(self.sheets.hours[periods.sheet[period]]),
-        }
-        allocations = Worksheet(len(period), SPLIT, given.__getitem__)
-        return allocations["prorated_ratio"].sums(periods.allocation_count)
+    def of_each_period(self, wanted: kinds.Split) -> Figures:
+        """Worked once for all the lines that name it."""
+        if wanted not in self._splits:
+            period = np.arange(self.count)
+            self._splits[wanted] = Worksheet(self, period, 0 * period).split(wanted)
+        return self._splits[wanted]
 
-    @cached_property
-    def _scopes(self) -> tuple[Column, Column, Column, Column]:
-        """Each period's first scope; each scope's count of terms; each term's cell and row."""
-        sheets, sheet = self.sheets, self.periods.sheet
-        period, scope = ranges(sheets.first_scope[sheet], sheets.scope_count[sheet])
-        counts = sheets.scopes.term_count[scope]
-        owner, term = ranges(sheets.scopes.first_term[scope], counts)
-        cell = self.first_cell[period][owner] + sheets.numbers.cell[term]
-        return offsets(sheets.scope_count[sheet]), counts, cell, term
-
-    def _of_scopes(self, name: str) -> Figures:
-        field, per = _OF_SCOPES[name]
-        if field not in self._scope_sums:
-            (_, counts, cell, term), numbers = self._scopes, self.sheets.numbers
-            by_cell = getattr(self.periods, field)
-            if field == "micro_kwh":
-                weights = Figures.among(numbers.exact, numbers.nearest, term)
-                terms = Figures.of(by_cell[cell], per) * weights
-            else:
-                terms = Figures.of(by_cell, per)[cell]
-            self._scope_sums[field] = terms.sums(counts)
-        return self._scope_sums[field]
-
-    def _printed_balance_kwh(self) -> Figures:
-        units = thousandths(self.micro_kwh)
-        units[self.split] = self.nypa["balance_kwh"]
-        return Figures.of(units, 1000)
-
-    def _worksheet(self, period: Column, month_cell: Column) -> Worksheet:
-        """The names that belong to a period, or to one of its months."""
-        periods = self.periods
-        given: dict[str, Callable[[], Figures]] = {
-            "kwh": lambda: Figures.of(self.micro_kwh[period], MICRO),
-            "energy_share": lambda: self._energy_share[period],
-            "printed_balance_kwh": lambda: self._printed_balance_kwh()[period],
-            "loss_factor": lambda: Figures.of(periods.micro_loss_factor[period], MICRO),
-            "demand_kw": lambda: Figures.of(periods.demand_micro_kw[period], MICRO),
-            "allocation_kw": lambda: Figures.of(periods.allocation_micro_kw[period], MICRO),
-            "tag_kw": lambda: Figures.of(periods.tag_micro_kw[month_cell], MICRO),
-            "peak_period_demand_kw": lambda: Figures.of(
-                periods.peak_period_micro_kw[month_cell], MICRO
-            ),
-        }
-        return Worksheet(len(period), SPLIT, lambda name: given[name]())
-
-    def rules(self) -> Iterator[tuple[Line, Column, Worksheet]]:
+    def worksheets(self) -> Iterator[tuple[LineInUse, Column, "Worksheet"]]:
         """Each line of a rate, the places of the lines that it gives, and their figures."""
-        rules, numbers = self.sheets.rules, self.sheets.lines.rule[self.line]
-        used = np.bincount(numbers).nonzero()[0].tolist()
-        for number in sorted(used, key=lambda at: rules[at].stage):
-            rule, places = rules[number], (numbers == number).nonzero()[0]
-            names = self._names(places, rule)
-            yield rule.line, places, Worksheet(len(places), rule.line.definitions, names)
+        lines, all_in_use = self.sheets.lines, self.sheets.in_use
+        numbers = lines.in_use[self.line].astype(np.min_scalar_type(len(all_in_use)))
+        order = numbers.argsort(kind="stable")
+        firsts = run_starts(numbers[order])
+        edges = zip(
+            numbers[order[firsts]].tolist(), firsts, run_ends(firsts, len(order)), strict=True
+        )
+        for number, first, end in sorted(edges, key=lambda edge: all_in_use[edge[0]].stage):
+            places, in_use = order[first:end], all_in_use[number]
+            month = lines.month_place[self.line[places]]
+            yield in_use, places, Worksheet(self, self.period[places], month, (in_use, places))
 
-    def _names(self, places: Column, rule: Rule) -> Callable[[str], Figures]:
-        period, line, periods = self.period[places], self.line[places], self.periods
-        lines, numbers = self.sheets.lines, self.sheets.numbers
-        of_period = self._worksheet(period, self.month_cells(places))
-
-        def look_up(name: str) -> Figures:
-            if rule.line.own.get(name) == PARAMETER:
-                rows = periods.first_parameter[period] + rule.parameter_names.index(name)
-                return Figures.of(periods.micro_parameters[rows], MICRO)
-            if name in rule.value_names:
-                rows = lines.first_value[line] + rule.value_names.index(name)
-                return Figures.among(numbers.exact, numbers.nearest, rows)
-            if name in _OF_SCOPES:
-                return self._of_scopes(name)[self._scopes[0][period] + lines.scope[line]]
-            if name == SUBTOTAL or summed_codes(name):
-                return Figures.of(self._cents_above(places, summed_codes(name)), 100)
-            return of_period[name]
-
-        return look_up
-
-    def _cents_above(self, places: Column, codes: list[str]) -> Column:
+    def cents_above(self, places: Column, codes: tuple[str, ...]) -> Column:
         """Of the lines with these codes, or of all. Those that lack an amount pass that on."""
-        wanted: Column | bool = True
+        firsts = self._first_line[self.period[places]]
+        owner, above = ranges(firsts, counts := places - firsts)
+        wanted = np.ones(len(above), bool)
         if codes:
-            is_wanted = np.array([rule.line.code in codes for rule in self.sheets.rules])
-            wanted = is_wanted[self.sheets.lines.rule[self.line]]
-        firsts = offsets(self.line_count)[self.period[places]]
-
-        def above(values: Column) -> Column:
-            # The running sum may wrap around, and the differences are right even so.
-            running = np.concatenate((np.zeros(1, np.int64), (values * wanted).cumsum()))
-            return np.asarray(running[places] - running[firsts])
-
-        if not self._has_amount.all():
-            self._has_amount[places] &= above(~self._has_amount) == 0
-        return above(self.cents)
+            numbers, back = np.unique(
+                self.sheets.lines.in_use[self.line[above]], return_inverse=True
+            )
+            is_named = [
+                self.sheets.in_use[number].line.code in codes for number in numbers.tolist()
+            ]
+            wanted = np.array(is_named, bool)[back]
+        self._has_amount[places[owner[wanted & ~self._has_amount[above]]]] = False
+        return _sums_of_runs(self.cents[above] * wanted, counts)
 
     def _omit(self, gone: Column) -> None:
         for place, line in zip(self.period[gone].tolist(), self.line[gone].tolist(), strict=True):
             self.omitted.setdefault(place, []).append(line)
-        columns = self.period, self.line, self.cents, self._has_amount
-        self.period, self.line, self.cents, self._has_amount = (one[~gone] for one in columns)
+        self.period, self.line, self.cents = self.period[~gone], self.line[~gone], self.cents[~gone]
         self.line_count = np.bincount(self.period, minlength=self.count)
+        self._has_amount, self._first_line = self._has_amount[~gone], offsets(self.line_count)
 
     def _sound(self, cents: Column, places: Column) -> Column:
         """With 0 for a line that divides by zero or is too large, which is marked."""
         undefined = np.equal(cents, np.array(None)) if cents.dtype == object else False
         cents = np.where(undefined, 0, cents)
-        bad = undefined | (abs(cents) > 100 * MAX_FIGURE)
-        lines = self.sheets.lines
+        bad, lines = undefined | (abs(cents) > 100 * MAX_FIGURE), self.sheets.lines
         for at in (bad & self._has_amount[places]).nonzero()[0].tolist():
             line = self.line[places[at]]
             name = ", ".join(filter(None, (lines.code[line], lines.month[line], lines.tou[line])))
-            cause = f"is over ${MAX_FIGURE:,}" if cents[at] else "divides by zero"
-            self.faults.setdefault(int(self.period[places[at]]), []).append(
-                f"formula: {name} {cause}"
-            )
+            wait = waits.unsound_line(name, divides_by_zero=not cents[at])
+            self.faults.setdefault(int(self.period[places[at]]), []).append(wait)
         self._has_amount[places] &= ~bad
         return np.where(bad, 0, cents).astype(np.int64)
 
-    def month_cells(self, places: Column) -> Column:
-        month_cell = self.sheets.lines.month_cell[self.line[places]]
-        return np.asarray(self.first_cell[self.period[places]] + month_cell)
+
+class Worksheet:
+    """The determinants of some periods, of some of their lines, or of some of their allocations."""
+
+    def __init__(
+        self,
+        rating: Rating,
+        period: Column,
+        month: Column,
+        lines: tuple[LineInUse, Column] | None = None,
+        allocation: Column | None = None,
+    ) -> None:
+        self._rating, self._period, self._month = rating, period, month
+        self._lines, self._allocation = lines, allocation
+        self._known: dict[Determinant, Figures] = {}
+
+    def __getitem__(self, wanted: Determinant) -> Figures:
+        if wanted not in self._known:
+            self._known[wanted] = self._get(wanted)
+        return self._known[wanted]
+
+    def work_out(self, line: Line) -> Figures:
+        return line.formula.work_out(lambda name: self[line.names[name]], len(self._period))
+
+    def given_rows(self, term: kinds.Term) -> Column:
+        periods = self._rating.periods
+        # Every rate has the split's term first, and only that is asked of a whole period.
+        position = self._lines[0].rate.terms.index(term) if self._lines else 0
+        months = self._rating.sheets.month_count[periods.sheet[self._period]] if position else 0
+        return np.asarray(periods.first_given[self._period] + position * months + self._month)
+
+    def _get(self, wanted: Determinant) -> Figures:
+        rating, periods, period = self._rating, self._rating.periods, self._period
+        match wanted:
+            case kinds.Sum():
+                return self._sum(wanted)
+            case kinds.Max():
+                return Figures.of(periods.demand_micro_kw[period], MICRO)
+            case kinds.Term():
+                return Figures.of(periods.given.micro[self.given_rows(wanted)], MICRO)
+            case kinds.Split() if wanted.per is None:
+                return rating.of_each_period(wanted)[period]
+            case kinds.Split():
+                return self.split(wanted)
+            case kinds.Derived():
+                return self._derived(wanted)
+            case kinds.Allotted():
+                stored = getattr(periods.allocations, wanted.column)[self._allocation]
+                return Figures.of(stored, wanted.stored_per_unit)
+            case kinds.Amounts() if self._lines:
+                return Figures.of(rating.cents_above(self._lines[1], wanted.codes), 100)
+            case kinds.Dated():
+                return self._from_market(self._value_rows(wanted))
+            case kinds.Spread():
+                return self._spread(wanted)
+        raise TypeError(f"{wanted.name} is of no known kind")
+
+    def _sum(self, wanted: kinds.Sum) -> Figures:
+        rating = self._rating
+        if (by_bucket := rating.periods.sums.get(wanted.name)) is None:
+            return Figures.of(np.zeros_like(self._period))
+        first, counts = rating.first_bucket[self._period], rating.bucket_count[self._period]
+        step: Column = np.ones_like(first)
+        if self._lines:
+            lines, line = rating.sheets.lines, rating.line[self._lines[1]]
+            first, counts = first + lines.first_bucket[line], lines.bucket_count[line]
+            step = lines.bucket_step[line]
+        sums = by_bucket[first]
+        for number in range(1, counts.max(initial=0)):
+            more = (counts > number).nonzero()[0]
+            sums[more] += by_bucket[first[more] + number * step[more]]
+        return Figures.of(sums, wanted.stored_per_unit)
+
+    def _spread(self, wanted: kinds.Spread) -> Figures:
+        rating = self._rating
+        counts = rating.bucket_count[self._period]
+        owner, number = ranges(0 * counts, counts)
+        bucket = rating.first_bucket[self._period][owner] + number
+        whole = Figures.of(
+            rating.periods.sums[wanted.whole.name][bucket], wanted.whole.stored_per_unit
+        )
+        tou = number % self._tou_count()[owner]
+        return (whole * self._from_market(self._value_rows(wanted)[owner] + tou)).sums(counts)
+
+    def split(self, wanted: kinds.Split) -> Figures:
+        periods, period = self._rating.periods, self._period
+        first, counts = periods.first_allocation[period], periods.allocation_count[period]
+        if wanted.over != "each":
+            first, counts = first + periods.last_allocation[period], counts.clip(0, 1)
+        if wanted.over == "last_if_it_splits_capacity":
+            counts = counts * self._rating.sheets.splits_capacity[periods.sheet[period]]
+        owner, allocation = ranges(first, counts)
+        each = Worksheet(self._rating, period[owner], self._month[owner], allocation=allocation)
+        return each._derived(wanted).sums(counts)
+
+    def _derived(self, wanted: kinds.Derived) -> Figures:
+        def part(name: str) -> Figures:
+            figures, places = self[wanted.names[name]], wanted.names[name].unit.places
+            return (
+                Figures.of(figures.rounded(places), 10**places) if wanted.from_printed else figures
+            )
+
+        return formula_from(wanted.formula).work_out(part, len(self._period))
+
+    def _value_rows(self, wanted: kinds.Dated | kinds.Spread) -> Column:
+        assert self._lines
+        (in_use, places), rating = self._lines, self._rating
+        rows: Column = rating.sheets.lines.first_value[rating.line[places]]
+        for earlier in in_use.line.from_market[: in_use.line.from_market.index(wanted)]:
+            rows += self._tou_count() if isinstance(earlier, kinds.Spread) else 1
+        return rows
+
+    def _from_market(self, rows: Column) -> Figures:
+        values = self._rating.sheets.values
+        return Figures.among(values.exact, values.nearest, rows)
+
+    def _tou_count(self) -> Column:
+        return np.asarray(self._rating.sheets.tou_count[self._rating.periods.sheet[self._period]])
+
+
+def unpriced_by_market(sums: dict[str, Column], first_bucket: Column) -> dict[str, Column]:
+    """How many of each period's intervals lack a price, for the markets where any do."""
+    counts = ((source.kind, sums.get(unpriced_name(source.kind))) for source in registry.SOURCES)
+    return {
+        market: np.add.reduceat(by_bucket, first_bucket).astype(np.int64)
+        for market, by_bucket in counts
+        if by_bucket is not None and by_bucket.any()
+    }
+
+
+def price_waits(unpriced: dict[str, Column], place: int, zone: str) -> Iterator[Wait]:
+    counts = ((market, int(unpriced[market][place])) for market in unpriced)
+    return (waits.prices(market, zone, count) for market, count in counts if count)
+
+
+def _sums_of_runs(values: Column, counts: Column) -> Column:
+    # The running sum may wrap around, and the differences are right even so.
+    running, ends = np.concatenate((np.zeros(1, values.dtype), values.cumsum())), counts.cumsum()
+    return np.asarray(running[ends] - running[ends - counts])

@@ -90,12 +90,13 @@ class Accrual(Shape, Generic[Figure, Date]):
     empty_until: Sequence[Date] | None = None
     locality: str | None = None
     loss_factor: Figure | None = None
+    waits: Sequence[dict[str, str]] | None = None
 
 
 Totals = Accrual[Decimal, date]
 
 
-class Line(Shape):
+class ChargeLine(Shape):
     code: str
     month: str | UnsetType
     tou: str | UnsetType
@@ -126,7 +127,7 @@ class Charge(Shape, kw_only=True):
     estimated_kwh: str
     demand_kw: str | None
     nypa: Nypa[str] | None
-    lines: list[Line]
+    lines: list[ChargeLine]
     total: str
     warnings: Sequence[str]
     adjustment: str | None = None

@@ -14,11 +14,11 @@ import numpy as np
 from msgspec import Raw
 
 from stream.ledger.storage.rows import Rows, dated_key, encode
-from stream.ledger.storage.shapes import Day, Period
+from stream.ledger.storage.shapes import Period, StoredDay
 from stream.ledger.storage.tables import Table, column
 from stream.model.columns import Column, distinct, objects, run_ends, run_starts
 
-Shape = TypeVar("Shape", Day, Period)
+Shape = TypeVar("Shape", StoredDay, Period)
 
 DAY_BITS = 20
 ROWS_A_FREEZE = 400

@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from stream.ledger.storage import format_1
-from stream.ledger.storage.shapes import FORMAT, Part, Stored
+from stream.ledger.storage.shapes import FORMAT, Part
 from stream.model.errors import FatalError
 from stream.model.output import Pair, Row, Store
 
@@ -23,7 +22,6 @@ METER = b"m/"
 # These change often. They sort after the rest, so that the store can compact them without
 # rewriting the months of cold rows in between.
 REGISTER = b"u/"
-FORMAT_1_TAIL = b"v/"
 ACCOUNT = b"w/"
 HEADER = b"x/"
 JOURNAL = b"y/"
@@ -38,8 +36,7 @@ encode = msgspec.json.Encoder().encode
 
 def decode(key: bytes, value: bytes, shape: type[AnyRow]) -> AnyRow:
     try:
-        outdated = value.startswith(b"[1,") and issubclass(shape, Stored)
-        row: AnyRow = format_1.convert(key, value) if outdated else _decoder(shape).decode(value)
+        row: AnyRow = _decoder(shape).decode(value)
     except (msgspec.DecodeError, TypeError, ValueError) as error:
         version = value[1:].partition(b",")[0]
         if version.isdigit() and int(version) > FORMAT:
@@ -47,8 +44,12 @@ def decode(key: bytes, value: bytes, shape: type[AnyRow]) -> AnyRow:
                 f"the stored state has format {int(version)}, and this release reads up to "
                 f"{FORMAT}: run a newer wattledger"
             ) from None
-        raise FatalError(f"the stored row {key!r} is damaged: {error}") from None
+        raise damaged(key, error) from None
     return row
+
+
+def damaged(key: bytes, error: Exception) -> FatalError:
+    return FatalError(f"the stored row {key!r} is damaged: {error}")
 
 
 @cache

@@ -1,7 +1,7 @@
 """The shape of each stored row.
 
-A row is a JSON array: the format version in which its layout last changed, then its fields in
-order. So a field may be added at the end, with a default, and none moved.
+A row is a JSON array: its format, and then its fields in order. So a field may be added at the end,
+with a default, and none moved. `stream.ledger.upgrades` converts the rows of earlier formats.
 """
 
 from msgspec import Struct
@@ -10,7 +10,7 @@ from stream.model.events import Account, Holidays, MarketFigure, TouRule, Usage
 from stream.model.ranking import Claim, Texts
 from stream.model.terms import Ranges
 
-FORMAT = 2
+FORMAT = 3
 LARGEST_SIZE_MICRO_KW = 2**59
 
 Label = str | tuple[int, int] | None
@@ -33,13 +33,18 @@ class Track(Part):
     length: int
     values: bytes
     ranks: bytes
+    bridged: int = 0
+    """A bit for each cell whose energy was spread over missing register reads."""
 
 
-class Day(Stored):
+class StoredDay(Stored):
     day: int
     tracks: list[Track]
-    counted: tuple[int, int, int, bool] | None = None
-    """An account's: its cost, unpriced intervals and covered minutes, and if it is published."""
+    counted: tuple[dict[str, int], int, bool] | None = None
+    """An account's: its part in each priced sum, its covered minutes, and if it is published.
+
+    The minutes are negative if they have yet to be counted.
+    """
     replaced: dict[int, tuple[int, list[Claim]]] | None = None
     """By place in the day, a rank and the values seen at it, which only serve to tell repeats."""
     refused: set[int] | None = None
@@ -53,8 +58,8 @@ class Withdrawn(Part):
     end_minute: int
     rank: int
     replace: Texts
-    meters: tuple[str, ...] = ()
-    """Those that the account listed at the time."""
+    meters: tuple[str, ...] | None = ()
+    """Those that the account listed at the time. In a row, None repeats the withdrawal before."""
 
 
 class Holding(Part):
@@ -64,7 +69,7 @@ class Holding(Part):
     end_day: int
     saved_step: int
     """The journal's entries up to this one are already in the holder's rows."""
-    newest: Day | None
+    newest: StoredDay | None
     """Overrides the day's own row."""
     withdrawals: list[Withdrawn] | None = None
 
@@ -80,6 +85,8 @@ class PackedRuns(Part):
     holders: list[str]
     labels: list[Label]
     columns: list[bytes]
+    bridged: list[int] = []
+    """The places of the runs that are."""
 
 
 class RegisterHead(Stored):
@@ -93,20 +100,16 @@ class MeterHead(Stored):
     accounts: dict[str, tuple[int, int]]
     """The days on which each account lists it."""
     parked_intervals: int
-    service: dict[str, Ranges] = {}
+    service: dict[str, Ranges]
     """When each account is billed for it."""
 
 
-class Sums(Part):
-    """Energy is in millionths of a kWh, and a cost is that times millionths of a $/MWh."""
+class Tallies(Part):
+    """What is known of a period's intervals on any rate. Energy is in millionths of a kWh."""
 
-    kwh_by_cell: list[int]
-    """A cell is a time-of-use period of a month."""
-    cost_by_cell: list[int]
     estimated_kwh: int
     covered_minutes: int
     intervals: int
-    unpriced: int
     demand_micro_kw: int
     peak_micro_kw: list[int]
     peak_minute: list[int]
@@ -118,9 +121,10 @@ class Sums(Part):
     zero_minutes: int
     coarse_minutes: int
     """Of intervals that are longer than the demand window."""
+    bridged_minutes: int = 0
 
 
-class Bill(Part):
+class LatestBill(Part):
     """The latest charge record of a period."""
 
     revision: int
@@ -129,39 +133,33 @@ class Bill(Part):
     digest: str | None
     """Of the record's printed figures. None once it is void."""
     checks: str | None = None
-    """A digest of the warnings that format 1 did not give. None for a record that it issued."""
+    """A digest of its final checks. None for a record that is not to be revised to gain them."""
 
 
-class Basis(Struct, array_like=True, frozen=True, gc=False):
+class Summing(Struct, array_like=True, frozen=True, gc=False):
     """What a rate asks of a period's sums."""
 
     tou: tuple[TouRule, ...]
     holidays: Holidays
-    priced: tuple[int, ...]
-    """The time-of-use periods that need day-ahead prices, by place."""
-    is_timed: bool
-    """It needs the minutes received, and what a flat load would have cost in them."""
-
-
-class Contract(Part):
-    """Of a period under a user's rate. A flat cost is minutes times millionths of a $/MWh."""
-
-    basis: Basis
-    minutes_by_cell: list[int]
-    flat_cost_by_cell: list[int]
+    names: tuple[str, ...]
+    priced: tuple[tuple[str, tuple[int, ...]], ...]
+    """Each market, and the positions of the times of use that need its prices."""
 
 
 class Period(Stored):
     day: int
     end_day: int
-    sums: Sums
+    sums: dict[str, list[int]]
+    """By name, and then by bucket: each time of use of each month."""
+    tallies: Tallies
     heard_s: int
     watched: bool
     estimated: bool
-    bill: Bill | None
+    bill: LatestBill | None
     passed_on_micro_kw: int
     """Its size, as the next period's checks were last told it."""
-    contract: Contract | None = None
+    summing: Summing | None = None
+    """Under a user's rate, which may have changed since."""
 
 
 class AccountHead(Stored):
@@ -180,8 +178,8 @@ class PeakFacts(Part):
     peak_minute: int
     tag_micro_kw: int | None
     demand_micro_kw: int | None
-    basis: str | None = None
-    """A digest of the terms that they were counted under, once those have been changed."""
+    terms_digest: str | None = None
+    """Of the terms that they were counted under, once those have been changed."""
 
 
 class History(Stored):
@@ -199,7 +197,7 @@ class History(Stored):
     """As last published: by first day, the status and each empty period's end."""
     newest_billed_day: int = 0
     floor_day: int = 0
-    """Everything before it has been dropped."""
+    """Everything before it has been dropped, but for `kept`."""
     peak_facts: list[PeakFacts] = []
     """Of the dropped periods."""
     has_registers: bool = False
@@ -214,8 +212,10 @@ class History(Stored):
     first_dropped_day: int = 0
     last_dropped_micro_kw: int = 0
     """The size of the period that ends at the floor."""
-    counted_by_format_1: bool = False
-    """Its meters or its sets of terms are now counted otherwise."""
+    is_miscounted: bool = False
+    """An earlier release counted its periods otherwise. They are mended when it is next used."""
+    kept: list[tuple[int, int]] = []
+    """The days of the periods behind the floor that have yet to be billed."""
 
 
 class PriceDay(Stored):
@@ -237,19 +237,8 @@ class LoadDay(Part, tag=1):
     """Tells an hour with no readings from one with no load."""
 
 
-class MarketChanges(Part):
-    """What has changed and is not yet reflected in every account."""
-
-    days: dict[str, set[int]] = {}
-    """Under `KIND/NAME`, such as `capacity/NYCA`."""
-    profile_classes: set[str] = set()
-    adder_classes: set[str] = set()
-    """Those whose first adders are now earlier."""
-    rates: dict[str, int] = {}
-    """By name, the first day that a new edition governs."""
-
-    def __bool__(self) -> bool:
-        return bool(self.days or self.profile_classes or self.adder_classes or self.rates)
+MarketChanges = dict[str, dict[str, list[tuple[int, int]]]]
+"""Ranges of days that not every account has caught up with, by kind of event and subject."""
 
 
 class Header(Stored):
@@ -262,8 +251,6 @@ class Header(Stored):
     waiting: MarketChanges | None = None
     sweeping: MarketChanges | None = None
     swept_through: str = ""
-    format_1_end_day: int = 0
-    """Format 1 kept no range of a register's days. Any before this one may be stored."""
     notices_left_out: dict[str, int] = {}
     """By kind, since the last notice that said so."""
     alerted_days: list[int] = []

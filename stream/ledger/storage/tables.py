@@ -23,8 +23,22 @@ class Table:
         self.end_row = 1
         self._free: dict[int, list[int]] = {}
         self._room = 1
+        self.names: list[str] = []
+        """Of the columns that `named` has added."""
         for name in self._columns:
             setattr(self, name, getattr(self, name).copy())
+
+    def named(self, name: str, dtype: Any = np.int64) -> Column:
+        """A column that is added when it is first asked for, and is at least as wide as `dtype`."""
+        attribute = f"named {name}"
+        if name not in self.names:
+            self.names.append(name)
+            self._columns.append(attribute)
+            setattr(self, attribute, np.zeros(self._room, dtype))
+        elif dtype is not np.int64:
+            self.widen(dtype, attribute)
+        found: Column = getattr(self, attribute)
+        return found
 
     def add(self, count: int) -> Column:
         return self._add_runs_of(1, count)
@@ -48,6 +62,12 @@ class Table:
             getattr(self, name)[rows] = 0
         for length in set(lengths.tolist()) - {0}:
             self._free.setdefault(length, []).extend(firsts[lengths == length][::-1].tolist())
+
+    def replace_runs(self, firsts: Column, lengths: Column, rows: Column, wanted: Column) -> Column:
+        """Give some `rows` of another table new runs here. Returns these, end to end."""
+        self.release_runs(firsts[rows], lengths[rows])
+        firsts[rows], lengths[rows] = self.add_runs(wanted), wanted
+        return ranges(firsts[rows], wanted)[1]
 
     def lengthen_runs(self, firsts: Column, lengths: Column, new_lengths: Column) -> Column:
         moved = self.add_runs(new_lengths)

@@ -8,6 +8,7 @@ import pytest
 from stream.ledger import Books, bill
 from stream.ledger.storage import rows
 from stream.ledger.storage.shapes import FORMAT
+from stream.ledger.upgrades import format_1
 from stream.model.errors import FatalError
 from tests import cases
 from tests.ledger import events as e
@@ -19,7 +20,7 @@ FIXTURES = sorted(stored.FOLDER.glob("format-*.jsonl"))
 
 def test_this_format_has_a_fixture_with_every_kind_of_row():
     kinds = {value for name, value in vars(rows).items() if name.isupper() and type(value) is bytes}
-    assert {key[:2] for key in stored.load(stored.path_of(FORMAT))} == kinds - {rows.FORMAT_1_TAIL}
+    assert {key[:2] for key in stored.load(stored.path_of(FORMAT))} == kinds
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)
@@ -36,7 +37,7 @@ def test_billing_carries_on_from_stored_rows(path):
     assert cases.by_period(desk.standing()) == cases.by_period(whole)
     revised = desk.record()
     assert (revised["supersedes"], revised["adjustment"]) == ("A1/2017-06-01/2", "0.50")
-    assert not any(key.startswith(rows.FORMAT_1_TAIL) for key in desk.books.store)
+    assert not any(key.startswith(format_1.TAIL) for key in desk.books.store)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,9 @@ def standing_usages(seen: list[Usage]) -> list[Usage]:
     ranked = sorted(seen, key=rank_of)
     # A null never erases, so a corrected total keeps the demand that was sent before it.
     demands = {
-        days_of(one): one.micro_demand_kw for one in ranked if one.micro_demand_kw is not None
+        days_of(other): other.micro_demand_kw
+        for other in ranked
+        if other.micro_demand_kw is not None
     }
     winners: list[Usage] = []
     for usage in reversed(ranked):
@@ -35,7 +37,7 @@ def standing_usages(seen: list[Usage]) -> list[Usage]:
 
 def overlapping(seen: list[Usage], usage: Usage) -> list[Usage]:
     start_day, end_day = days_of(usage)
-    return [one for one in seen if one.end_day > start_day and one.start_day < end_day]
+    return [other for other in seen if other.end_day > start_day and other.start_day < end_day]
 
 
 def days_of(usage: Usage) -> Days:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from stream.ledger.accounts import usages
+from stream.ledger.accounts.schedule import Schedule, Span, capability_years
 from stream.ledger.metering import withdrawals
 from stream.ledger.metering.listings import Listing
-from stream.ledger.periods import usages
-from stream.ledger.periods.schedule import Schedule, Span
+from stream.ledger.records.printer import short_digest
 from stream.ledger.storage.rows import encode
 from stream.ledger.storage.shapes import History
 from stream.model.calendar import add_months, day_of, day_start, day_text
@@ -18,12 +20,12 @@ from stream.model.events import TERMS, USAGE, Account, Usage, Withdrawal
 from stream.model.limits import MAX_ACCOUNT_ENTRIES, MAX_TERMS_BYTES
 from stream.model.passed_over import PassedOver, differences
 from stream.model.ranking import Verdict, admit, rank
-from stream.model.terms import as_served, effective_day, meter_service
+from stream.model.terms import Dated, as_served, effective_day, meter_service
 
 MAX_USAGES_KEPT = 2_000
 
 
-class Customer:
+class AccountFile:
     def __init__(self, slot: int, name: str, history: History) -> None:
         self.slot, self.name, self.history = slot, name, history
         self.schedule = self.present_schedule()
@@ -35,7 +37,9 @@ class Customer:
     def present_schedule(self) -> Schedule:
         history = self.history
         totals = usages.standing_usages(history.usages) if history.usages else ()
-        return Schedule([seen[-1] for seen in history.terms], totals, history.floor_day)
+        return Schedule(
+            [seen[-1] for seen in history.terms], totals, history.floor_day, history.kept
+        )
 
     def has_period(self, start_day: int) -> bool:
         periods = self.history.periods
@@ -46,6 +50,17 @@ class Customer:
         """None where the period has ceased to exist."""
         span = self.schedule.span_at(start_day)
         return span if span and span.start_day == start_day else None
+
+    def is_unbilled(self, start_day: int) -> bool:
+        return start_day in self.history.held or start_day in self.history.awaiting_deadline
+
+    def lies_in_unbilled(self, day: int) -> bool:
+        """Such a day takes input even behind the correction window, or it could never be billed."""
+        span = self.schedule.span_at(day)
+        return span is not None and self.is_unbilled(span.start_day)
+
+    def newest_span(self) -> Span | None:
+        return next(filter(None, map(self.span_from, reversed(self.history.periods))), None)
 
     def held_periods(self) -> int:
         runs = self.history.empty_runs.values()
@@ -66,7 +81,26 @@ class Customer:
             known = listed.get(use.meter, (first, end))
             listed[use.meter] = min(first, known[0]), max(end, known[1])
         service = meter_service(as_served(sets)) if listed else {}
-        return {one: Listing(one, self.name, listed[one], service.get(one, ())) for one in listed}
+        return {
+            meter: Listing(meter, self.name, days, service.get(meter, ()))
+            for meter, days in listed.items()
+        }
+
+    def has_outdated(self, peak_minute: int) -> bool:
+        """Whether a dropped peak period was counted under other terms than today's."""
+        kept = (facts for facts in self.history.peak_facts if facts.peak_minute == peak_minute)
+        return any(
+            facts.terms_digest not in (None, self.terms_digest(peak_minute)) for facts in kept
+        )
+
+    def terms_digest(self, peak_minute: int) -> str:
+        """Of the terms that decide what a dropped period says of a system peak."""
+        span = next(self.schedule.behind_floor(day := day_of(peak_minute)), None)
+        if span is None or span.start_day > day:
+            return short_digest(self.schedule.meters_on(day))
+        terms = billed_on(span)
+        demand = terms.demand_minutes, *terms.demand_hours
+        return short_digest((terms.start_day, terms.end_day, *demand, terms.meters))
 
     def admit(self, event: Account | Usage | Withdrawal) -> bool | PassedOver:
         """True if it now stands, and False if it says what already does."""
@@ -77,7 +111,9 @@ class Customer:
     def _admit_terms(self, terms: Account) -> bool | PassedOver:
         history = self.history
         sets = history.terms + history.withdrawn_terms
-        seen = next((one for one in sets if one[-1].effective_day == terms.effective_day), [])
+        seen = next(
+            (others for others in sets if others[-1].effective_day == terms.effective_day), []
+        )
         if not seen and len(sets) >= MAX_ACCOUNT_ENTRIES:
             raise EventError(f"the account already has {MAX_ACCOUNT_ENTRIES} sets of terms")
         if sets and terms not in seen:
@@ -85,10 +121,12 @@ class Customer:
         floor = self._withdrawn_rank(TERMS, terms)
         seen_rank, sent_rank = _rank_of(seen[-1]) if seen else 0, _rank_of(terms)
         if sent_rank < floor or admit(seen, seen_rank, terms, sent_rank) is not Verdict.STANDS:
-            stands = any(one is seen for one in history.terms)
+            stands = any(others is seen for others in history.terms)
             return self._passed_over(terms, seen[-1] if stands else None, floor)
-        history.terms = [one for one in history.terms if one is not seen] + [seen]
-        history.withdrawn_terms = [one for one in history.withdrawn_terms if one is not seen]
+        history.terms = [others for others in history.terms if others is not seen] + [seen]
+        history.withdrawn_terms = [
+            others for others in history.withdrawn_terms if others is not seen
+        ]
         self._keep(terms)
         return True
 
@@ -102,9 +140,9 @@ class Customer:
         rivals = usages.overlapping(history.usages, usage)
         gone = usages.overlapping(history.withdrawn_usages, usage)
         alike = [
-            one
-            for one in gone + rivals
-            if usages.days_of(one) == usages.days_of(usage) and _rank_of(one) == sent_rank
+            other
+            for other in gone + rivals
+            if usages.days_of(other) == usages.days_of(usage) and _rank_of(other) == sent_rank
         ]
         seen = list(alike)
         is_new = sent_rank >= floor and admit(seen, sent_rank, usage, sent_rank) is Verdict.STANDS
@@ -112,7 +150,7 @@ class Customer:
             self._check_size()
             if len(history.usages) + len(history.withdrawn_usages) >= MAX_USAGES_KEPT:
                 raise EventError(f"the account already has {MAX_USAGES_KEPT:,} usage events")
-            for earlier in (one for one in alike if one not in seen):
+            for earlier in (other for other in alike if other not in seen):
                 (history.withdrawn_usages if earlier in gone else history.usages).remove(earlier)
             history.usages.append(seen[-1])
             self._keep(usage)
@@ -128,11 +166,11 @@ class Customer:
         if is_new:
             self._keep(withdrawn)
 
-        def is_named(one: Account | Usage) -> bool:
-            return bool(withdrawals.holding([withdrawn], *_minutes_of(one)))
+        def is_named(kept: Account | Usage) -> bool:
+            return bool(withdrawals.holding([withdrawn], *_minutes_of(kept)))
 
-        def goes(one: Account | Usage) -> bool:
-            return is_new and is_named(one) and _rank_of(one) <= withdrawn.rank
+        def goes(kept: Account | Usage) -> bool:
+            return is_new and is_named(kept) and _rank_of(kept) <= withdrawn.rank
 
         left: Sequence[Account | Usage]
         if event.what == TERMS:
@@ -141,7 +179,7 @@ class Customer:
             left = [seen[-1] for seen in history.terms]
         else:
             history.withdrawn_usages += filter(goes, history.usages)
-            left = history.usages = [one for one in history.usages if not goes(one)]
+            left = history.usages = [kept for kept in history.usages if not goes(kept)]
         if standing := max(filter(is_named, left), key=_rank_of, default=None):
             sent = f"the withdrawal of {event.what} for account {self.name}"
             ranks = withdrawn.rank, _rank_of(standing)
@@ -175,6 +213,40 @@ class Customer:
             raise EventError(
                 f"the account's terms and usage already take {MAX_TERMS_BYTES:,} bytes"
             )
+
+
+def billed_on(span: Span) -> Account:
+    """A period's terms, less all that concerns other periods."""
+    terms, years = span.terms, capability_years(span)
+    start, end = day_start(span.start_day), day_start(span.end_day)
+
+    def clipped(entries: tuple[Dated, ...]) -> tuple[Dated, ...]:
+        return tuple(
+            replace(
+                entry,
+                start_minute=max(start, entry.start_minute),
+                end_minute=min(end, entry.end_minute),
+            )
+            for entry in entries
+            if entry.start_minute < end and start < entry.end_minute
+        )
+
+    return replace(
+        terms,
+        start_day=span.start_day,
+        end_day=span.end_day,
+        cycle_day=span.cycle_days,
+        read_days=(),
+        micro_ucap_kw=tuple(given for given in terms.micro_ucap_kw if given[0] in years),
+        micro_peak_period_kw=tuple(
+            given for given in terms.micro_peak_period_kw if given[0] in years
+        ),
+        nypa=clipped(terms.nypa),
+        meters=clipped(terms.meters),
+        effective_day=None,
+        version=0,
+        replace=(),
+    )
 
 
 def _rank_of(event: Account | Usage) -> int:

@@ -2,19 +2,31 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import chain, compress, count, islice
 from operator import attrgetter, is_not, itemgetter
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from stream.ledger.periods.cycles import cycle_of, measure_days, with_later_reads
-from stream.model.calendar import FOREVER_DAY, capability_year, months_of
+from stream.model.calendar import (
+    FOREVER_DAY,
+    add_months,
+    capability_year,
+    day_in_month,
+    month_of,
+    months_of,
+)
 from stream.model.events import HOURLY, Account, MeterUse, Usage
+from stream.model.limits import MAX_PERIOD_DAYS
 from stream.model.terms import as_served, effective_day, switched
 
 UNKNOWN = Account(account="", rate="", start_day=1, end_day=FOREVER_DAY, zone="")
 """Stands in until the account arrives, so that its readings accrue by calendar month."""
+
+PROVISIONAL_DAYS = 31
+LONGEST_LAST_CYCLE_DAYS = 62
+MONTH_LONG_DAYS = range(25, 36)
 
 _START_DAY, _END_DAY, _FIRST = attrgetter("start_day"), attrgetter("end_day"), itemgetter(0)
 
@@ -48,19 +60,32 @@ def capability_years(span: Span) -> list[int]:
 
 
 class Schedule:
-    """`terms` and `usages` are those that stand, the latter in order. `floor_day` ends the past."""
+    """`terms` and `usages` are those that stand, the latter in order.
 
-    __slots__ = ("_floor_day", "_segments", "_usages", "terms")
+    It has no periods before `floor_day`, except within the `kept` ranges of days.
+    """
 
-    def __init__(self, terms: Sequence[Account], usages: Sequence[Usage], floor_day: int) -> None:
-        self.terms = with_later_reads(as_served(terms)) if len(terms) > 1 else [*terms] or [UNKNOWN]
-        self._floor_day, self._usages = floor_day, usages
-        self._segments = tuple(_segments(self.terms, usages, floor_day))
+    __slots__ = ("_floor_day", "_kept", "_segments", "_usages", "terms")
+
+    def __init__(
+        self,
+        terms: Sequence[Account],
+        usages: Sequence[Usage] = (),
+        floor_day: int = 0,
+        kept: Sequence[tuple[int, int]] = (),
+    ) -> None:
+        self.terms = (
+            _with_later_reads(as_served(terms)) if len(terms) > 1 else [*terms] or [UNKNOWN]
+        )
+        self._floor_day, self._kept, self._usages = floor_day, kept, usages
+        self._segments = tuple(_segments(self.terms, usages, (floor_day, *map(_FIRST, kept))))
 
     @property
     def first_day(self) -> int:
-        """The start of the first period that is still open to change."""
-        return self._next_start(0)
+        """The start of the first period from the floor on."""
+        return (
+            self._floor_day if self.span_at(self._floor_day) else self._next_start(self._floor_day)
+        )
 
     def meters_on(self, day: int) -> tuple[MeterUse, ...]:
         """Even on a day outside service."""
@@ -68,24 +93,28 @@ class Schedule:
 
     def behind_floor(self, first_day: int) -> Iterator[Span]:
         """The periods from a day on that have been dropped, as these terms would lay them."""
-        return Schedule(self.terms, (), 0).spans(first_day, self._floor_day)
+        spans = Schedule(self.terms).spans(first_day, self._floor_day)
+        return (span for span in spans if not self._range_at(span.start_day))
 
     def span_at(self, day: int) -> Span | None:
-        if day < self._floor_day:
+        if not (edges := self._range_at(day)):
             return None
-        first, end = self._floor_day, FOREVER_DAY
+        first, end = edges
         if self._usages:
             before, after = self.last_usage_span(day), next(self.usage_spans(day + 1), None)
             if before and day < before.end_day:
                 return before
-            first, end = before.end_day if before else first, after.start_day if after else end
+            first, end = (
+                max(first, before.end_day if before else 0),
+                min(end, after.start_day if after else end),
+            )
         later = bisect_right(self._segments, day, key=_FIRST)
         if not later or day >= self._segments[later - 1][1]:
             return None
         segment_first, segment_end, terms = self._segments[later - 1]
-        cycle_first, cycle_end, provisional = cycle_of(terms, day, segment_first)
+        cycle_first, cycle_end, provisional = _cycle_of(terms, day, segment_first)
         first, end = max(first, segment_first, cycle_first), min(end, segment_end, cycle_end)
-        days = measure_days(cycle_first, cycle_end)
+        days = _measure_days(cycle_first, cycle_end)
         return Span(first, end, self._over(terms, first, end), days, provisional)
 
     def spans(self, first_day: int, end_day: int) -> Iterator[Span]:
@@ -116,16 +145,21 @@ class Schedule:
         before = _shared_start(own, others)
         after = _shared_start(own[before:][::-1], others[before:][::-1])
         differing = [*own[before : len(own) - after], *others[before : len(others) - after]]
-        first = min((one.start_day - 1 for one in differing), default=0)
-        return range(first, max((one.end_day + 1 for one in differing), default=0))
+        first = min((usage.start_day - 1 for usage in differing), default=0)
+        return range(first, max((usage.end_day + 1 for usage in differing), default=0))
+
+    def _range_at(self, day: int) -> tuple[int, int] | None:
+        """Of the days that can have periods."""
+        if day >= self._floor_day:
+            return self._floor_day, FOREVER_DAY
+        return next((days for days in self._kept if days[0] <= day < days[1]), None)
 
     def _next_start(self, day: int) -> int:
-        if day < self._floor_day and self.span_at(self._floor_day):
-            return self._floor_day
-        day = max(day, self._floor_day)
+        """The next day on which a period may start."""
+        ranges = (first for first in (*map(_FIRST, self._kept), self._floor_day) if first > day)
         segment = self._segments[bisect_right(self._segments, day, key=_FIRST) :][:1]
         usage = islice(self.usage_spans(day + 1), 1)
-        return min([*map(_FIRST, segment), *map(_START_DAY, usage), FOREVER_DAY])
+        return min([*ranges, *map(_FIRST, segment), *map(_START_DAY, usage), FOREVER_DAY])
 
     def _in_effect(self, day: int) -> int:
         """The place of the latest terms that have taken effect, or else of the first."""
@@ -136,7 +170,10 @@ class Schedule:
         if len(self.terms) == 1:
             return terms
         sets = self.terms[self._in_effect(first_day) : self._in_effect(end_day - 1) + 1]
-        meters, nypa = switched(sets, lambda one: one.meters), switched(sets, lambda one: one.nypa)
+        meters, nypa = (
+            switched(sets, lambda terms: terms.meters),
+            switched(sets, lambda terms: terms.nypa),
+        )
         return replace(terms, meters=meters, nypa=nypa)
 
     def _usage_span(self, place: int) -> Span | None:
@@ -149,18 +186,20 @@ class Schedule:
             self.terms[self._in_effect(usage.start_day)],
         )
         choices = chain([(own.start_day, own.end_day, own)], self._segments)
-        terms = next((one for start, stop, one in choices if start < end and first < stop), None)
-        if terms is None or terms.rate == HOURLY or first < self._floor_day:
+        terms = next(
+            (terms for start, stop, terms in choices if start < end and first < stop), None
+        )
+        if terms is None or terms.rate == HOURLY or not self._range_at(first):
             return None
         return Span(first, end, self._over(terms, first, end), end - first, usage=usage)
 
 
-def _shared_start(one: Sequence[Usage], other: Sequence[Usage]) -> int:
-    return next(compress(count(), map(is_not, one, other)), min(len(one), len(other)))
+def _shared_start(own: Sequence[Usage], others: Sequence[Usage]) -> int:
+    return next(compress(count(), map(is_not, own, others)), min(len(own), len(others)))
 
 
 def _segments(
-    sets: list[Account], usages: Sequence[Usage], floor_day: int
+    sets: list[Account], usages: Sequence[Usage], floors: Sequence[int]
 ) -> Iterator[tuple[int, int, Account]]:
     """The days under each set of terms. New terms wait for the next period to start.
 
@@ -170,20 +209,69 @@ def _segments(
     if len(sets) == 1:
         yield sets[0].start_day, sets[0].end_day, sets[0]
         return
-    day, sets = 0, [one for one in sets if one.start_day < one.end_day]
-    while sets := [one for one in sets if day < one.end_day]:
-        day = max(day, min(one.start_day for one in sets))
-        serving = [at for at, one in enumerate(sets) if one.start_day <= day]
+    day, sets = 0, [other for other in sets if other.start_day < other.end_day]
+    while sets := [other for other in sets if day < other.end_day]:
+        day = max(day, min(other.start_day for other in sets))
+        serving = [at for at, other in enumerate(sets) if other.start_day <= day]
         place = max((at for at in serving if effective_day(sets[at]) <= day), default=serving[0])
         terms, end = sets[place], sets[place].end_day
-        takeovers = [max(effective_day(one), one.start_day) for one in sets[place + 1 :]]
+        takeovers = [max(effective_day(other), other.start_day) for other in sets[place + 1 :]]
         if takeovers:
-            first, last, provisional = cycle_of(terms, takeover := min(takeovers), day)
+            first, last, provisional = _cycle_of(terms, takeover := min(takeovers), day)
             end = min(end, takeover if first == takeover or provisional else last)
             # A period also starts where a usage total ends, as the floor may be all that says.
-            starts = chain([floor_day], map(_END_DAY, usages) if terms.rate != HOURLY else ())
+            starts = chain(floors, map(_END_DAY, usages) if terms.rate != HOURLY else ())
             end = min([end, *(start for start in starts if start >= takeover)])
         if day < effective_day(terms):
-            end = min([end, *(one.start_day for one in sets[:place])])
+            end = min([end, *(other.start_day for other in sets[:place])])
         yield day, end, terms
         day = end
+
+
+def _cycle_of(terms: Account, day: int, since_day: int) -> tuple[int, int, bool]:
+    """The unclipped cycle that holds a day, and whether it is provisional.
+
+    Reading: `since_day`, from which the terms govern, stands as the read date before the first,
+    and a near `end` as the other after the last.
+    """
+    reads = terms.read_days
+    if not reads:
+        return _monthly_cycle(terms.cycle_day, day)
+    position = bisect_right(reads, day)
+    first = reads[position - 1] if position else since_day
+    if position < len(reads):
+        end, longest = reads[position], MAX_PERIOD_DAYS
+    else:
+        end, longest = terms.end_day, LONGEST_LAST_CYCLE_DAYS
+    if end - first <= longest:
+        return first, end, False
+    first += (day - first) // PROVISIONAL_DAYS * PROVISIONAL_DAYS
+    return first, min(end, first + PROVISIONAL_DAYS), True
+
+
+def _measure_days(first_day: int, end_day: int) -> int:
+    """Reading: a cycle that is not about a month is measured against the month that it starts."""
+    days = end_day - first_day
+    return days if days in MONTH_LONG_DAYS else add_months(first_day, 1) - first_day
+
+
+def _with_later_reads(sets: list[Account]) -> list[Account]:
+    """Past their own last read date, terms take those of any later terms.
+
+    Reading: later terms with a `cycle_day` give the first such day on which they are in effect.
+    """
+    extended, later = list(sets), set[int]()
+    for at, terms in reversed(list(enumerate(sets))):
+        if reads := terms.read_days:
+            more = sorted(day for day in later if day > reads[-1])
+            extended[at] = replace(terms, read_days=(*reads, *more))
+        later.update(reads or [_monthly_cycle(terms.cycle_day, effective_day(terms) - 1)[1]])
+    return extended
+
+
+@lru_cache(maxsize=1 << 14)
+def _monthly_cycle(cycle_day: int, day: int) -> tuple[int, int, bool]:
+    month = month_of(day)
+    if day < day_in_month(month, cycle_day):
+        month -= 1
+    return day_in_month(month, cycle_day), day_in_month(month + 1, cycle_day), False

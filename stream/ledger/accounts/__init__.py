@@ -1,0 +1,1 @@
+"""Who is billed: each account's terms, and where its periods lie."""

@@ -1,0 +1,1 @@
+"""The quantities that a formula may name, each declared once, in `registry.py`."""
