@@ -163,7 +163,9 @@ def replay(events: Iterable[Input], as_of: datetime, rules: Rules) -> Iterator[P
 
     def drained(rejects: list[Reject], notices: list[Notice]) -> Published:
         store.write((changes := ledger.drain()).rows)
-        return Published(changes.printed(), rejects, notices)
+        return Published(
+            {topic: list(pairs) for topic, pairs in changes.printed().items()}, rejects, notices
+        )
 
     while batch := list(islice(remaining, _EVENTS_A_BATCH)):
         yield drained(*_apply(ledger, batch, count))
@@ -265,5 +267,5 @@ def _plain(value: Any) -> Any:
     return value if is_json and not (not_finite or too_wide) else str(value)
 
 
-def _latest(pairs: list[Pair]) -> list[Record]:
+def _latest(pairs: Iterable[Pair]) -> list[Record]:
     return [orjson.loads(value) for _, value in sorted(dict(pairs).items())]

@@ -39,8 +39,9 @@ from stream.ledger.upgrades import format_1
 from stream.ledger.withdrawals import ReadingWithdrawals
 from stream.model.calendar import minute_text
 from stream.model.columns import objects
-from stream.model.output import SCHEMA, Changes, Message, Pair, Refused, Store
+from stream.model.output import SCHEMA, Changes, Message, Refused, Store
 from stream.model.rules import Rules
+from stream.model.splicing import PrintedRecords
 
 SPARE_SHEETS = 10_000
 
@@ -157,15 +158,16 @@ class Ledger:
 
     def assume_published(self) -> None:
         """A worker publishes some things again when it opens, in case it was stopped first."""
-        self._hours.partial.clear()
+        self._hours.take_partial(len(self._hours.partial))
         self.market.changed_summers.clear()
         self.market.changed_localities.clear()
 
-    def take_accruals(self) -> list[Pair]:
+    def take_accruals(self) -> PrintedRecords:
         """Part of the next drain, early. They must be committed with the rest of it."""
-        accruals, self.outbox.changes.accruals = self.outbox.changes.accruals, []
+        accruals, self.outbox.changes.accruals = self.outbox.changes.accruals, PrintedRecords()
         if self.accrued is not None:
-            self.accrued.update((key.rpartition(b"/")[0].decode(), None) for key, _ in accruals)
+            keys = (key for part in accruals.parts for key in part.each_key())
+            self.accrued.update((key.rpartition(b"/")[0].decode(), None) for key in keys)
         return accruals
 
     def take_records(self) -> Changes:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+from stream.model.splicing import PrintedRecords
+
 SCHEMA = 1
 IGNORED, WINDOW, REVISED, UNIT, SHARED_METER = "ignored", "window", "revised", "unit", "meter"
 PEAK_HOUR = "peak_hour"
@@ -53,11 +55,11 @@ class Changes:
     """Everything that one transaction must hold."""
 
     rows: list[Row] = field(default_factory=list)
-    accruals: list[Pair] = field(default_factory=list)
+    accruals: PrintedRecords = field(default_factory=PrintedRecords)
     charges: list[Pair] = field(default_factory=list)
-    hours: list[Pair] = field(default_factory=list)
+    hours: PrintedRecords = field(default_factory=PrintedRecords)
     status: list[Pair] = field(default_factory=list)
-    partial_days: list[Pair] = field(default_factory=list)
+    partial_days: PrintedRecords = field(default_factory=PrintedRecords)
     peaks: list[Pair] = field(default_factory=list)
     alerts: list[Pair] = field(default_factory=list)
     rejects: list[Refused] = field(default_factory=list)
@@ -67,7 +69,7 @@ class Changes:
     def forward(self, partition: int, key: bytes, value: bytes) -> None:
         self.inbox.setdefault(partition, []).append((key, value))
 
-    def printed(self) -> dict[str, list[Pair]]:
+    def printed(self) -> dict[str, list[Pair] | PrintedRecords]:
         """The records that are ready to send, by topic."""
         return {
             "charges": self.charges,

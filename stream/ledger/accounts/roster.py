@@ -12,11 +12,12 @@ from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import History
 from stream.ledger.storage.tables import column
-from stream.model.calendar import day_start
+from stream.model.calendar import FOREVER_DAY, day_start
 from stream.model.columns import Column, distinct, objects
 from stream.model.errors import EventError
 from stream.model.events import MeterUse
 from stream.model.rules import Rules
+from stream.model.terms import effective_day
 
 NEVER_S = 10**11
 # Long enough for a backfill's next readings to arrive, and make a list of empty periods needless.
@@ -134,8 +135,12 @@ class Accounts(Holders):
         names: list[str] = self.name[np.isin(self.group, groups)].tolist() if groups else []
         return names
 
-    def meters_on(self, slot: int, day: int) -> tuple[MeterUse, ...]:
-        return self.file(slot).schedule.meters_on(day)
+    def meters_on(self, slot: int, day: int) -> tuple[tuple[MeterUse, ...], int]:
+        schedule = self.file(slot).schedule
+        later = (
+            effective for effective in map(effective_day, schedule.terms[1:]) if effective > day
+        )
+        return schedule.meters_on(day), next(later, FOREVER_DAY)
 
     def wake_soon(self, slot: int) -> None:
         self.wake_by(slot, self._time.now_s + SETTLING_S)

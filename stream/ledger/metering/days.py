@@ -4,8 +4,9 @@ A day has a track for each source and interval length, and a track has a cell fo
 An append, a late value, a correction and a withdrawal are all one thing: a value offered to a cell.
 """
 
-from collections.abc import Iterator
-from itertools import groupby, repeat
+from collections.abc import Iterator, Sequence
+from itertools import chain, repeat
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,16 @@ from stream.ledger.storage.dated import Dated, Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import Holding, StoredDay, Track
 from stream.ledger.storage.tables import Table, column
-from stream.model.columns import Column, day_starts, lists, objects, ranges, run_ends, run_starts
+from stream.model.columns import (
+    Column,
+    day_starts,
+    lists,
+    objects,
+    offsets,
+    ranges,
+    run_ends,
+    run_starts,
+)
 from stream.model.errors import EventError
 from stream.model.limits import MAX_TRACKS_A_DAY
 from stream.model.verdicts import Verdicts
@@ -34,7 +44,7 @@ class Cells(Table):
     rank = column(np.uint8)
 
     def make_room_for(self, values: Column, ranks: Column) -> None:
-        if values.max(initial=0) >> 32:
+        if int(values.max(initial=0)) >> 32:
             self.widen(np.int64, "value")
         self.widen(np.min_scalar_type(ranks.max(initial=0)), "rank")
 
@@ -70,6 +80,8 @@ class Days(Dated[StoredDay]):
     track_count = column()
     replaced = column(object)
     refused = column(object)
+    most_open = 2
+    """So that midnight, which comes to all holders at once, saves none of them."""
 
     def __init__(self, stored: Rows, kind: bytes, holders: Holders, whose: str) -> None:
         super().__init__(stored, kind, StoredDay, holders)
@@ -122,6 +134,9 @@ class Days(Dated[StoredDay]):
         offset = (cell - tracks.first_cell[track]) * minutes
         value = self.cells.value[cell].astype(np.int64, copy=False)
         return Found(place[which], track, cell, offset, minutes, value, rank.astype(np.uint64))
+
+    def bridged_in(self, track: Column) -> bool:
+        return self._has_bridged and bool(self.tracks.bridged[track].any())
 
     def bridged(self, found: Found) -> Column | None:
         """Which values were spread over missing register reads, if any were."""
@@ -335,19 +350,17 @@ class Days(Dated[StoredDay]):
         return track
 
     def _thaw(self, rows: Column, stored: list[StoredDay]) -> None:
-        tracks = [track for day in stored for track in day.tracks]
-        added = self._add_tracks(
-            rows,
-            np.array([len(day.tracks) for day in stored]),
-            objects([track.label for track in tracks]),
-            np.array([track.minutes for track in tracks], np.int64),
+        counts = np.array([len(day.tracks) for day in stored])
+        tracks = list(chain.from_iterable(day.tracks for day in stored))
+        labels, minutes, lengths, *packed, marks = (
+            list(map(attrgetter(name), tracks)) for name in Track.__struct_fields__
         )
-        self.tracks.used[added] = [track.length for track in tracks]
-        if any(marks := [track.bridged for track in tracks]):
+        added = self._add_tracks(rows, counts, objects(labels), np.array(minutes, np.int64))
+        self.tracks.used[added] = used = np.array(lengths, np.int64)
+        if any(marks):
             self.tracks.bridged[added], self._has_bridged = objects(marks), True
-        _, cell = ranges(self.tracks.first_cell[added], self.tracks.used[added])
-        ranks = _widened([(track.ranks, track.length) for track in tracks])
-        values = _widened([(track.values, track.length) for track in tracks])
+        _, cell = ranges(self.tracks.first_cell[added], used)
+        values, ranks = (_widened(runs, used) for runs in packed)
         self.cells.make_room_for(values, ranks)
         self.cells.value[cell], self.cells.rank[cell] = values, ranks
         self.replaced[rows] = objects([day.replaced or 0 for day in stored])
@@ -375,13 +388,17 @@ def _narrowed(numbers: Column, lengths: Column) -> Iterator[bytes]:
     return map(numbers.astype(dtype).tobytes().__getitem__, map(slice, [0, *ends], ends))
 
 
-def _widened(runs: list[tuple[bytes, int]]) -> Column:
+def _widened(runs: Sequence[bytes], lengths: Column) -> Column:
     """Such runs, each with its length, end to end."""
-    parts = [
-        np.frombuffer(b"".join(data for data, _ in alike), f"<u{width}")
-        for width, alike in groupby(runs, lambda run: len(run[0]) // run[1] if run[1] else 1)
-    ]
-    return np.concatenate([np.zeros(0, np.uint64), *parts])
+    if not (total := lengths.sum()):
+        return np.zeros(0, np.uint8)
+    sizes, joined = np.fromiter(map(len, runs), np.int64, len(runs)), b"".join(runs)
+    widths, starts = sizes[lengths > 0] // lengths[lengths > 0], offsets(sizes)[lengths > 0]
+    if len(firsts := run_starts(widths)) == 1:
+        return np.frombuffer(joined, f"<u{widths[0]}")
+    counts = np.diff(offsets(lengths)[lengths > 0][firsts], append=total).tolist()
+    alike = zip(widths[firsts].tolist(), counts, starts[firsts].tolist(), strict=True)
+    return np.concatenate([np.frombuffer(joined, f"<u{width}", *place) for width, *place in alike])
 
 
 def _overlapping(firsts: Column, lengths: Column) -> Column:

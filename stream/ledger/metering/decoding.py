@@ -3,13 +3,17 @@
 Whatever is unusual or wrong goes through `stream.model.decode`, which has the last word.
 """
 
+import re
+from array import array
+from collections.abc import Callable
+from contextlib import suppress
 from itertools import chain
 from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
-from msgspec import UNSET, Meta, UnsetType
+from msgspec import Meta
 
 from stream.ledger.metering.runs import GAP, RunFields, Runs
 from stream.model import fields as check
@@ -33,21 +37,29 @@ _Value = Annotated[float, Meta(gt=-LARGEST_EXACT_FLOAT, lt=LARGEST_EXACT_FLOAT)]
 _Values = _Value | Annotated[list[_Value | None], Meta(min_length=1, max_length=MAX_LIST_VALUES)]
 
 
-class _Sent(msgspec.Struct, forbid_unknown_fields=True, gc=False, kw_only=True):
-    """In the order that senders use, which the decoder tries first."""
-
-    type: Literal["reading", "register"] = "reading"
-    account: str | None = None
-    meter: str | None = None
-    start: str
-    minutes: Literal[5, 15, 30, 60] = 60
-    kwh: _Values | UnsetType = UNSET
-    reads: _Values | UnsetType = UNSET
-    estimated: bool = False
-    version: Annotated[int, Meta(ge=0, le=MAX_VERSION)] = 0
-    net: bool | UnsetType = UNSET
-    multiplier: Annotated[float, Meta(ge=0.001, le=MAX_MULTIPLIER)] | UnsetType = UNSET
-    rollover: Annotated[float, Meta(ge=1, le=LARGEST_EXACT_FLOAT)] | UnsetType = UNSET
+def _decoder(*, by_meter: bool, register: bool) -> Callable[[bytes], Any]:
+    """Of one kind of message. Its fields are in senders' usual order, which is tried first."""
+    fields: list[Any] = [
+        ("type", Literal["register"]) if register else ("type", Literal["reading"], "reading"),
+        ("name", str),
+        ("start", str),
+        ("minutes", Literal[5, 15, 30, 60], 60),
+        ("values", _Values),
+        ("estimated", bool, False),
+        ("version", Annotated[int, Meta(ge=0, le=MAX_VERSION)], 0),
+        ("other_name", None, None),
+    ]
+    if register:
+        fields.append(("multiplier", Annotated[float, Meta(ge=0.001, le=MAX_MULTIPLIER)], 1.0))
+        fields.append(("rollover", Annotated[float, Meta(ge=1, le=LARGEST_EXACT_FLOAT)], 0.0))
+    else:
+        fields.append(("net", bool, False))
+    name, other_name = ("meter", "account") if by_meter else ("account", "meter")
+    sent_as = {"name": name, "other_name": other_name, "values": "reads" if register else "kwh"}
+    shape = msgspec.defstruct(
+        "Sent", fields, rename=sent_as, forbid_unknown_fields=True, gc=False, kw_only=True
+    )
+    return msgspec.json.Decoder(shape).decode
 
 
 class _Minutes(dict[str, int]):
@@ -64,7 +76,12 @@ class _Minutes(dict[str, int]):
         return minute
 
 
-_decode = msgspec.json.Decoder(_Sent).decode
+_DECODERS = {
+    (by_meter, register): _decoder(by_meter=by_meter, register=register)
+    for by_meter in (True, False)
+    for register in (False, True)
+}
+_NAMES_A_METER = re.compile(rb'"meter"\s*:\s*"').search
 _minutes = _Minutes()
 
 
@@ -75,32 +92,24 @@ def ordinary_runs(
 
     Their ids have not been checked.
     """
-    lots: dict[tuple[bool, bool], tuple[list[_Sent], list[int]]] = {
-        (by_meter, register): ([], []) for by_meter in (False, True) for register in (False, True)
-    }
-    others = []
-    for place in places:
-        payload = payloads[place]
-        try:
-            sent = _decode(payload)
-        except (ValueError, msgspec.DecodeError):
+    lots: dict[tuple[bool, bool], tuple[list[Any], list[int]]] = {}
+    others, place = [], places.start
+    while place < places.stop:
+        first, payload = place, payloads[place]
+        kind = _NAMES_A_METER(payload) is not None, b'"reads"' in payload
+        sents, messages = lots.setdefault(kind, ([], []))
+        # A feed's messages are mostly alike, so this one's decoder goes on until it fails.
+        with suppress(ValueError, msgspec.DecodeError):
+            sents.extend(map(_DECODERS[kind], map(payloads.__getitem__, range(place, places.stop))))
+        messages += range(place, place := place + len(sents) - len(messages))
+        if place == first:
             others.append(place)
-            continue
-        by_meter, register = sent.account is None, sent.type == "register"
-        if register:
-            odd = sent.reads is UNSET or not (sent.kwh is sent.net is UNSET)
-        else:
-            odd = sent.kwh is UNSET or not (sent.reads is sent.multiplier is sent.rollover is UNSET)
-        if odd or by_meter is (sent.meter is None) or len(payload) > MAX_MESSAGE_BYTES:
-            others.append(place)
-        else:
-            lot = lots[by_meter, register]
-            lot[0].append(sent)
-            lot[1].append(place)
-    found = []
+            place += 1
+    found, sizes = [], np.fromiter(map(len, payloads[places.start : places.stop]), np.int64)
     for (by_meter, register), (sents, messages) in lots.items():
         if sents:
-            runs, sound = _columns(sents, np.array(messages), by_meter, register)
+            runs, sound = _columns(sents, np.array(messages), register)
+            sound &= sizes[runs.message - places.start] <= MAX_MESSAGE_BYTES
             found.append((by_meter, runs.where(sound)))
             others += runs.message[~sound].tolist()
     return found, sorted(others)
@@ -126,9 +135,7 @@ def id_faults(names: Column, field: str) -> dict[str, str]:
     return faults
 
 
-def _columns(
-    sents: list[_Sent], messages: Column, by_meter: bool, register: bool
-) -> tuple[Runs, Column]:
+def _columns(sents: list[Any], messages: Column, register: bool) -> tuple[Runs, Column]:
     count = len(sents)
 
     def field(name: str, dtype: Any) -> Column:
@@ -137,7 +144,7 @@ def _columns(
     stamps = map(attrgetter("start"), sents)
     start = np.fromiter(map(_minutes.__getitem__, stamps), np.int64, count)
     minutes = field("minutes", np.int64)
-    length, floats = _values(list(map(attrgetter("reads" if register else "kwh"), sents)))
+    length, floats = _values(list(map(attrgetter("values"), sents)))
     signed = np.zeros(count, bool)
     if (negative := floats < 0).any():
         floats[negative] = 0
@@ -151,24 +158,24 @@ def _columns(
         dials = list(map(attrgetter("multiplier", "rollover"), sents))
         numbers = {dial: number for number, dial in enumerate(set(dials))}
         number = np.fromiter(map(numbers.__getitem__, dials), np.int64, count)
-        kinds = _micro(np.array([(multiplier or 1.0, dial or 0.0) for multiplier, dial in numbers]))
+        kinds = _micro(np.array(list(numbers)))
         label, dial = objects(list(map(tuple, kinds.tolist())))[number], kinds[number, 1]
         sound = (dial == 0) | (highest < dial)
     else:
         label = np.full(count, None)
         sound = highest <= MAX_AVERAGE_KW * minutes // 60 * MICRO
     if signed.any():
-        sound &= ~signed | field("net", bool)
+        sound &= ~signed if register else ~signed | field("net", bool)
     ranks = rank(field("version", np.uint64), field("estimated", bool))
-    names, neither = field("meter" if by_meter else "account", object), np.zeros(count, bool)
+    names, neither = field("name", object), np.zeros(count, bool)
     runs = Runs(names, label, start, minutes, ranks, neither, neither, messages, length, values)
     return runs, sound & (start % minutes == 0)
 
 
 def _values(sent: list[Any]) -> tuple[Column, Column]:
     """Each one's length, and all of them end to end, with NaN for None."""
-    if list not in map(type, sent):
-        return np.ones(len(sent), np.int64), np.array(sent)
+    with suppress(TypeError):
+        return np.ones(len(sent), np.int64), np.frombuffer(array("d", sent))
     sent = [values if type(values) is list else (values,) for values in sent]
     length = np.fromiter(map(len, sent), np.int64, len(sent))
     return length, np.fromiter(chain.from_iterable(sent), float, length.sum())

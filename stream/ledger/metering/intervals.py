@@ -5,6 +5,7 @@ of a day can be worked out without the rest of it.
 """
 
 from collections.abc import Callable
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,17 @@ from stream.ledger.metering.days import WHOLE_DAY_MINUTES, Days
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import DAY, Rows
 from stream.ledger.storage.tables import Table, column
-from stream.model.calendar import day_start
-from stream.model.columns import Column, distinct, integers, product, ranges, run_ends, run_starts
+from stream.model.calendar import day_of, day_start
+from stream.model.columns import (
+    Column,
+    distinct,
+    integers,
+    offsets,
+    product,
+    ranges,
+    run_ends,
+    run_starts,
+)
 from stream.model.events import MeterUse
 from stream.model.exact import MICRO
 from stream.model.ranking import is_estimated, rank, version_of
@@ -23,6 +33,8 @@ HOURS = 25
 
 Service = tuple[tuple[int, int, int], ...]
 """Ranges of a day's hours, each with an amount."""
+MetersOn = Callable[[int, int], tuple[tuple[MeterUse, ...], int]]
+"""An account's meters on a day, and the day on which other terms take effect."""
 
 
 class Intervals(NamedTuple):
@@ -117,12 +129,10 @@ class AccountDays(Days):
 
     meters_in_service = column()
     has_own = column(bool)
-    wired = column(bool)
-    """Whether those and the tracks' multipliers are those of the account's present terms."""
+    wired_until = column()
+    """The day to which those and the tracks' multipliers hold, or 0 if they are of old terms."""
 
-    def __init__(
-        self, stored: Rows, holders: Holders, meters_on: Callable[[int, int], tuple[MeterUse, ...]]
-    ) -> None:
+    def __init__(self, stored: Rows, holders: Holders, meters_on: MetersOn) -> None:
         super().__init__(stored, DAY, holders, "account")
         self._meters_on, self._patterns = meters_on, _Patterns()
 
@@ -135,6 +145,9 @@ class AccountDays(Days):
         meters_only: bool = False,
     ) -> Intervals:
         """Of whole hours of each day."""
+        self._wire(rows[self.wired_until[rows] == 0])
+        if (alike := self._of_like_meters(rows, from_offset, to_offset)) is not None:
+            return alike
         parts, track = self._parts(rows, from_offset, to_offset)
         multipliers = self.tracks.multipliers[track]
         if (own := multipliers < 0).all():
@@ -153,6 +166,7 @@ class AccountDays(Days):
 
     def by_meter(self, rows: Column) -> dict[str, Intervals]:
         """Each meter's own intervals while it is in service, multiplied."""
+        self._wire(rows[self.wired_until[rows] == 0])
         parts, track = self._parts(rows, 0, WHOLE_DAY_MINUTES)
         multipliers = self.tracks.multipliers[track].clip(0)
         multiplier = self._patterns.by_hour[multipliers, parts.offset // 60]
@@ -164,13 +178,63 @@ class AccountDays(Days):
 
     def rewire(self, slots: Column) -> None:
         """After these distinct accounts' terms have changed."""
-        self.wired[self.rows_of(slots)] = False
+        self.wired_until[self.rows_of(slots)] = 0
+
+    def _of_like_meters(
+        self, rows: Column, from_offset: Column | int, to_offset: Column | int
+    ) -> Intervals | None:
+        """Where only meters report, and at one length, a day is a grid to be added up."""
+        tracks, counts = self.tracks, self.track_count[rows]
+        if not len(rows) or not counts.all() or self.has_own[rows].any():
+            return None
+        place, track = ranges(self.first_track[rows], counts)
+        minutes = int(tracks.minutes[track[0]])
+        first = np.broadcast_to(from_offset // minutes, len(rows))
+        wanted = np.minimum(to_offset // minutes, tracks.length[self.first_track[rows]]) - first
+        is_ragged = wanted.max() * len(rows) > 3 * wanted.sum()
+        if is_ragged or (tracks.minutes[track] != minutes).any() or self.bridged_in(track):
+            return None
+        across, patterns = np.arange(wanted.max()), self._patterns.by_hour
+        hour = np.minimum((first[:, None] + across) // (60 // minutes), HOURS - 1)
+        cell = (tracks.first_cell[track] + first[place])[:, None] + across
+        hours = hour if len(track) == len(rows) else hour[place]
+        multiplier = patterns.take(hours + (tracks.multipliers[track] * HOURS)[:, None])
+        ranks = self.cells.rank.take(cell, mode="clip") * (
+            (multiplier > 0) & (across < wanted[place, None])
+        )
+        values = self.cells.value.take(cell, mode="clip") * (reported := ranks > 0)
+        scaled, part = product(values.astype(np.int64), multiplier, 2 * int(counts.max())), None
+        if len(track) > len(rows):
+            firsts, estimated = offsets(counts), is_estimated(ranks)
+            part, scaled = (
+                np.add.reduceat(scaled * estimated, firsts),
+                np.add.reduceat(scaled, firsts),
+            )
+            reported, highest = (
+                np.add.reduceat(reported, firsts, dtype=np.int16),
+                np.maximum.reduceat(ranks, firsts),
+            )
+            ranks = rank(
+                version_of(highest.astype(np.uint64)), np.logical_or.reduceat(estimated, firsts)
+            )
+        kept = reported.ravel().nonzero()[0]
+        place = kept // len(across)
+        in_service = patterns.take(hour + (self.meters_in_service[rows] * HOURS)[:, None])
+        partial = (reported != in_service).take(kept)
+        return Intervals(
+            place,
+            (kept + (first - len(across) * np.arange(len(rows))).take(place)) * minutes,
+            np.full(len(kept), minutes),
+            _multiplied(scaled.take(kept)),
+            ranks.take(kept).astype(np.uint64),
+            None if part is None else _multiplied(part.take(kept)),
+            partial if partial.any() else None,
+        )
 
     def _parts(
         self, rows: Column, from_offset: Column | int, to_offset: Column | int
     ) -> tuple[Intervals, Column]:
         """What stands of each source, in order, and its track."""
-        self._wire(rows[~self.wired[rows]])
         found = self.read(rows, from_offset, to_offset)
         parts = Intervals(
             found.place,
@@ -194,7 +258,7 @@ class AccountDays(Days):
         return np.array(numbered, np.int64).repeat(run_ends(starts, len(track)) - starts)
 
     def _add_tracks(self, rows: Column, counts: Column, labels: Column, minutes: Column) -> Column:
-        self.wired[rows] = False
+        self.wired_until[rows] = 0
         return super()._add_tracks(rows, counts, labels, minutes)
 
     def _wire(self, rows: Column) -> None:
@@ -206,20 +270,48 @@ class AccountDays(Days):
         own = np.equal(tracks.label[track], np.array(None))
         tracks.multipliers[track[own]] = -1
         self.has_own[rows] = np.bincount(place[own], minlength=len(rows)) > 0
-        wired_row, services = 0, {}
-        for row, of_meter in zip(rows[place[~own]].tolist(), track[~own].tolist(), strict=True):
-            if row != wired_row:
-                day = int(self.day[row])
-                wired_row, services = (
-                    row,
-                    _services(self._meters_on(int(self.holder[row]), day), day),
-                )
-                hours = tuple(
-                    (first, end, 1) for uses in services.values() for first, end, _ in uses
-                )
-                self.meters_in_service[row] = row_of(hours)
-            tracks.multipliers[of_meter] = row_of(services.get(tracks.label[of_meter], ()))
-        self.wired[rows] = True
+        self.wired_until[rows] = self.day[rows] + 1
+        rows = distinct(rows[place[~own]])
+        last_holder, days, patterns, in_service = 0, range(0), dict[str | None, int](), 0
+        rows = self._wire_as_the_day_before(rows[np.lexsort((self.day[rows], self.holder[rows]))])
+        edges = (
+            field[rows].tolist()
+            for field in (self.holder, self.day, self.first_track, self.track_count)
+        )
+        for row, holder, day, first, count in zip(rows.tolist(), *edges, strict=True):
+            if holder != last_holder or day not in days:
+                uses, until = self._meters_on(last_holder := holder, day)
+                services, days = _services(uses, day), range(day, _steady_until(uses, day, until))
+                patterns = {None: -1} | {meter: row_of(services[meter]) for meter in services}
+                served = (hours for service in services.values() for hours in service)
+                in_service = row_of(tuple((start, end, 1) for start, end, _ in served))
+            self.meters_in_service[row], self.wired_until[row] = in_service, days.stop
+            labels = tracks.label[first : first + count].tolist()
+            tracks.multipliers[first : first + count] = list(map(patterns.get, labels, repeat(0)))
+
+    def _wire_as_the_day_before(self, rows: Column) -> Column:
+        """Where that is open and has the same meter, which spares the account's terms a reading.
+
+        Returns the other rows.
+        """
+        tracks, before = self.tracks, self.find(self.holder[rows], self.day[rows] - 1)
+        track, earlier = self.first_track[rows], self.first_track[before]
+        alike = (self.wired_until[before] > self.day[rows]) & (
+            tracks.label[track] == tracks.label[earlier]
+        )
+        alike &= self.track_count[rows] == 1
+        tracks.multipliers[track[alike]] = tracks.multipliers[earlier[alike]]
+        for field in (self.meters_in_service, self.wired_until):
+            field[rows[alike]] = field[before[alike]]
+        return np.asarray(rows[~alike])
+
+
+def _steady_until(uses: tuple[MeterUse, ...], day: int, end_day: int) -> int:
+    """The first later day on which the meters may serve other hours."""
+    edges = (edge for use in uses for edge in (use.start_minute, use.end_minute))
+    return max(
+        day + 1, min([end_day, *(day_of(edge) - 1 for edge in edges if edge > day_start(day))])
+    )
 
 
 def _services(uses: tuple[MeterUse, ...], day: int) -> dict[str, Service]:

@@ -1,8 +1,8 @@
 """Spares a reading the writing of its holder's rows.
 
 Each commit stores one entry with the runs that changed anything, and a restart takes them again.
-When the journal has grown long, the holders that its oldest entry concerns are written, and that
-entry is deleted.
+Holders are saved at the pace at which values come, those that have waited longest first, so the
+cost is spread evenly over the day. An entry is deleted once all that it concerns have been saved.
 """
 
 from collections import deque
@@ -23,6 +23,8 @@ from stream.model.columns import Column, distinct
 VALUES_A_HOLDER = 50
 FEWEST_VALUES = 50_000
 MOST_ENTRIES = 4096
+# Saving has a fixed cost, and a commit a limited size.
+FEWEST_SAVES, MOST_ENTRIES_A_CUT = 200, 4
 # With the longest ids, an entry still fits a Kafka message.
 VALUES_AN_ENTRY = 6_000
 VALUES_A_REPLAY = 100_000
@@ -39,7 +41,7 @@ class Journal:
     def __init__(self, stored: Rows, kind: bytes, holders: Holders) -> None:
         self._stored, self._kind, self._holders = stored, kind, holders
         self._entries: deque[_Entry] = deque()
-        self._values = 0
+        self._values = self._unpaid_values = 0
         self.step = FIRST_STEP
         self.pending: list[Runs] = []
 
@@ -63,23 +65,29 @@ class Journal:
         self.step = max(self.step, int(holders.saved_step.max()), *steps)
 
     def choose_overdue(self) -> None:
-        """Have the oldest entry's holders saved, if the journal is too long."""
-        holders = self._holders
-        excess = self._values - max(FEWEST_VALUES, VALUES_A_HOLDER * holders.end_row)
-        last_step, spare = 0, max(0, len(self._entries) - MOST_ENTRIES)
-        for position, entry in enumerate(self._entries):
-            if excess <= 0 and position >= spare and (position or entry.step >= FIRST_STEP):
-                break
-            last_step, excess = entry.step, excess - entry.values
-        if last_step:
-            overdue = (holders.unsaved_step > 0) & (holders.unsaved_step <= last_step)
-            holders.to_save.update(overdue.nonzero()[0].tolist())
+        """Have a holder saved for each so many values, and more if the entries are too many."""
+        holders, entries = self._holders, self._entries
+        unsaved, arrived = holders.unsaved_step, sum(len(runs.values) for runs in self.pending)
+        self._unpaid_values = (
+            arrived + self._unpaid_values if self._values + arrived > FEWEST_VALUES else 0
+        )
+        if (count := self._unpaid_values // VALUES_A_HOLDER) >= min(
+            FEWEST_SAVES, 1 + holders.end_row // 8
+        ):
+            self._unpaid_values = 0
+            for runs in self.pending:
+                unsaved[runs.holder[unsaved[runs.holder] == 0]] = self.step + 1
+            slots = unsaved.nonzero()[0]
+            holders.to_save.update(slots[unsaved[slots].argsort(kind="stable")[:count]].tolist())
+        if len(entries) > MOST_ENTRIES:
+            last_step = entries[MOST_ENTRIES_A_CUT - 1].step
+            holders.to_save.update(((unsaved > 0) & (unsaved <= last_step)).nonzero()[0].tolist())
 
     def write(self, saved: Column, heard_s: int) -> None:
         """Store the pending runs, but for those of the holders that this commit saves."""
         holders = self._holders
         holders.unsaved_step[saved] = 0
-        if len(saved):
+        if len(saved) or len(self._entries) > MOST_ENTRIES:
             unsaved = holders.unsaved_step
             first_needed = unsaved.min(where=unsaved > 0, initial=self.step + 1)
             while self._entries and self._entries[0].step < first_needed:

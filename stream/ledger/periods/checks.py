@@ -10,6 +10,7 @@ from stream.ledger.accounts.schedule import Span, capability_years
 from stream.ledger.market.market import Market
 from stream.ledger.periods.counting import Counting
 from stream.ledger.periods.table import Periods
+from stream.ledger.rating.rating import ORIGINS
 from stream.ledger.rating.sheets import Case
 from stream.ledger.records.printer import quantities
 from stream.ledger.storage import rows as stored_rows
@@ -47,7 +48,7 @@ def spikes(periods: Periods, rows: Column) -> Warnings:
 
 
 def scales(periods: Periods, rows: Column, demand_micro_kw: Column) -> dict[int, str]:
-    warnings = {}
+    warnings: dict[int, str] = {}
     for name, micro_kw in (
         ("the last period's", periods.last_size_micro_kw[rows]),
         ("the given tag", periods.given_tag_micro_kw[rows]),
@@ -58,11 +59,11 @@ def scales(periods: Periods, rows: Column, demand_micro_kw: Column) -> dict[int,
         if not len(places := too_high.nonzero()[0]):
             continue
         shown = (quantities(sizes[places]) for sizes in (demand_micro_kw, micro_kw))
-        for place, demand, usual in zip(places.tolist(), *shown, strict=True):
-            warnings[place] = (
-                f"scale: demand of {demand} kW is over {SCALE_TIMES} times {name}, {usual} kW; "
-                "check the multiplier and the unit"
-            )
+        text = f"scale: demand of %s kW is over {SCALE_TIMES} times {name}, %s kW; "
+        text += "check the multiplier and the unit"
+        warnings.update(
+            zip(places.tolist(), map(text.__mod__, zip(*shown, strict=True)), strict=True)
+        )
     return warnings
 
 
@@ -164,7 +165,7 @@ class FinalChecks:
         origins: list[str | None] = [None] * len(years)
         if registry.TAG_KW in terms:
             first = self.periods.first_given[row] + terms.index(registry.TAG_KW) * len(years)
-            origins = self.periods.given.origin[first:][: len(years)].tolist()
+            origins = ORIGINS[self.periods.given.origin[first:][: len(years)]].tolist()
         has_ratio = any(map(case.splits_capacity, range(len(years))))
         for year, origin in dict(zip(years, origins, strict=True)).items():
             if not (peak := self.market.system_peak(year - 1)):

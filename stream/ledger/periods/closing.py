@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from itertools import groupby
 
-import numpy as np
-
 from stream.ledger.accounts.file import AccountFile
 from stream.ledger.accounts.roster import NEVER_S, Accounts, FeedTime
 from stream.ledger.accounts.schedule import UNKNOWN, Span
@@ -24,6 +22,7 @@ from stream.ledger.storage.shapes import Header, LatestBill
 from stream.model.calendar import day_of, day_start, day_text
 from stream.model.exact import units_text
 from stream.model.output import REVISED, Noticed
+from stream.model.splicing import Printed
 
 # A non-interval meter is not late until its next read is, on a two-month cycle.
 USAGE_GRACE_DAYS = 65
@@ -70,9 +69,9 @@ class Closer:
                 self._file(review)
                 if review.adjustment_cents is not None and review.account in amended:
                     amended[review.account].append(review)
-            records = reviewer.accruals(billed, rating) + reviewer.accruals(unbilled)
-            reviewer.publisher.publish(
-                np.array([review.row for review in billed + unbilled]), records
+            self.outbox.changes.accruals.parts += (
+                *reviewer.accruals(billed, rating),
+                *reviewer.accruals(unbilled),
             )
         for account in accounts:
             self.agenda.due.pop(account.slot, None)
@@ -222,9 +221,8 @@ class Closer:
                 records[start] = bare_accrual(
                     name, (start, ends[0]), span.terms, status, 0, waits, hours, ends
                 )
-        self.outbox.changes.accruals += [
-            (printer.dated_key(name, day), records[day]) for day in records
-        ]
+        pairs = [(printer.dated_key(name, day), accrual) for day, accrual in records.items()]
+        self.outbox.changes.accruals.parts.append(Printed.of(pairs))
         history.empty_runs = listed
         self.accounts.save_history(account)
 

@@ -65,6 +65,8 @@ class CountedDays(AccountDays):
 
     covered_minutes = column()
     published = column(bool)
+    awaits_showing = column(bool)
+    """It is known to be among the days that are to be published in part."""
 
     def _thaw(self, rows: Column, stored: list[StoredDay]) -> None:
         super()._thaw(rows, stored)

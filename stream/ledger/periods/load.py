@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from operator import add
+from typing import Any
+
+from msgspec import Raw
 
 from stream.ledger.market.market import Market
 from stream.ledger.records import printer
@@ -36,7 +39,7 @@ class ZoneLoads:
             self._stored.changed[rows.dated_key(rows.LOAD, zone, day)] = load
             by_hour = zip(load.micro_kwh, load.covered_minutes, strict=True)
             kwh = [micro_text(micro, 6) if covered else None for micro, covered in by_hour]
-            prices = printer.prices(tuple(self._market.prices(DAY_AHEAD, zone, day)))
+            prices: Any = Raw(printer.prices(tuple(self._market.prices(DAY_AHEAD, zone, day))))
             when = (day_text(day), minute_text(day_start(day)))
             record = LoadStatus(SCHEMA, "load", partition, zone, *when, kwh, prices)
             yield f"load/{partition}/{zone}/{day_text(day)}".encode(), printer.encode(record)

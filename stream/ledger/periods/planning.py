@@ -15,19 +15,17 @@ from stream.ledger.market.market import Market
 from stream.ledger.periods.checks import size_before
 from stream.ledger.periods.counting import Counting
 from stream.ledger.periods.table import Periods, summing_of
+from stream.ledger.rating.rating import ORIGINS
 from stream.ledger.rating.sheets import Case, Lack, Sheets
-from stream.ledger.records.printer import encode
-from stream.ledger.records.shapes import Tag
 from stream.ledger.storage.shapes import PeakFacts
 from stream.model import waits
 from stream.model.calendar import day_of, day_start
-from stream.model.columns import Column, day_starts, days_of, integers, objects
+from stream.model.columns import Column, day_starts, days_of, integers
 from stream.model.determinants.account_view import AccountView, Given
 from stream.model.determinants.kinds import Channel
 from stream.model.determinants.market_view import Setting
 from stream.model.determinants.registry import CAPACITY_RATIO, PEAK_PERIOD_DEMAND_KW, TAG_KW
 from stream.model.events import RECHARGE_NY
-from stream.model.exact import micro_text
 from stream.model.losses import micro_loss_factor
 from stream.model.waits import MissingInputError, Wait
 from stream.tariff import power_for_jobs, recharge_ny
@@ -43,7 +41,7 @@ class _Plan(NamedTuple):
     last_allocation: int
     given_tag_micro_kw: int
     last_size_micro_kw: int
-    tag: bytes
+    tag_place: int
     allocations: list[tuple[int, int, int]]
     given: list[Given]
 
@@ -72,10 +70,9 @@ class Planner:
             if (peak := self.market.system_peak(year - 1)) and rate.looks_back(span.terms, year)
         )
         plans = [self._plan(*period, facts) for period in planned]
-        *numbers, tags, allocations, given = zip(*plans, strict=True)
+        *numbers, allocations, given = zip(*plans, strict=True)
         for name, values in zip(_Plan._fields, numbers, strict=False):
             getattr(periods, name)[rows] = values
-        periods.tag[rows] = objects(tags)
 
         table, counts = periods.allocations, np.array(list(map(len, allocations)))
         at = table.replace_runs(periods.first_allocation, periods.allocation_count, rows, counts)
@@ -86,7 +83,7 @@ class Planner:
         at = figures.replace_runs(periods.first_given, periods.given_count, rows, counts)
         micros, origins = zip(*chain(*given), strict=True)
         figures.widen((micro := integers(micros)).dtype, "micro")
-        figures.micro[at], figures.origin[at] = micro, objects(origins)
+        figures.micro[at], figures.origin[at] = micro, list(map(ORIGINS.tolist().index, origins))
 
     def peak_facts(self, wanted: Iterable[tuple[AccountFile, int]]) -> Facts:
         """What accounts' readings say of the system peaks at some minutes."""
@@ -139,14 +136,13 @@ class Planner:
         sheet = self.sheets.sheet_of(
             Case(setting, terms.rate, rate, program, own_waits, tuple(lacks))
         )
-        tag = None
-        if TAG_KW in rate.terms:
-            micro_kw, origin = given[(rate.terms.index(TAG_KW) + 1) * len(years) - 1]
-            tag = Tag(micro_text(micro_kw, 3), origin) if origin else None
+        tag = (rate.terms.index(TAG_KW) + 1) * len(years) - 1 if TAG_KW in rate.terms else 0
         given_tag = max((kw for year, kw in terms.micro_ucap_kw if year in years), default=0)
         yardsticks = given_tag, size_before(self.periods, account, span)
         loss = micro_loss_factor(terms)
-        return _Plan(sheet, loss, last, *yardsticks, encode(tag), allocations, given)
+        return _Plan(
+            sheet, loss, last, *yardsticks, tag if given[tag][1] else 0, allocations, given
+        )
 
     def _view(
         self, account: AccountFile, span: Span, year: int, program: str | None, facts: Facts

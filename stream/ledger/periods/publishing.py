@@ -4,8 +4,8 @@ Publishing a day with each reading would halve the ledger's speed, so one that s
 waits for spare time. Nothing of that is stored: after a restart, each open day waits again.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -15,25 +15,26 @@ from stream.ledger.periods import checks, life
 from stream.ledger.periods.counting import Counting, DayCounter
 from stream.ledger.periods.planning import Planner
 from stream.ledger.periods.table import Periods
-from stream.ledger.rating.accruals import Progress, accruals, printed_waits
+from stream.ledger.rating.accruals import Progress, Standing, accruals
 from stream.ledger.rating.rating import Rating, price_waits
 from stream.ledger.records import printer
 from stream.ledger.records.outbox import Outbox
 from stream.ledger.records.shapes import Block, Hours
+from stream.ledger.records.stencils import KEY, Stencil, fields_of, figure, fill, hole
 from stream.ledger.storage.dated import DAY_BITS
 from stream.model import waits
-from stream.model.calendar import day_text, minute_text
-from stream.model.columns import Column, day_starts, lists, objects, run_ends, run_starts
+from stream.model.calendar import day_text
+from stream.model.columns import Column, day_starts, run_starts
 from stream.model.events import DAY_AHEAD
-from stream.model.output import SCHEMA, Pair
+from stream.model.output import SCHEMA
 from stream.model.ranking import is_estimated
+from stream.model.splicing import Pieces, Printed
 
-_UNBILLED = (
-    life.MOVES[life.State.RUNNING, found]
-    for found in (life.Finding.IN_PROGRESS, life.Finding.LACKING)
-)
-_STATUSES = objects(printer.encode_each([life.STATUSES[move.to] for move in _UNBILLED]))
-_QUALITIES = np.array(["estimate", "actual", "sender_estimate"], object)
+_STATUSES = [
+    life.STATUSES[life.MOVES[life.State.RUNNING, finding].to]
+    for finding in (life.Finding.IN_PROGRESS, life.Finding.LACKING)
+]
+_QUALITIES = Pieces.of(printer.encode_each(["estimate", "actual", "sender_estimate"]))
 
 
 @dataclass(eq=False)
@@ -48,51 +49,56 @@ class AccrualPublisher:
         periods, sheets = self.periods, self.planner.sheets
         self.planner.plan(rows)
         rating = Rating(sheets, periods.quantities(rows))
-        in_use, back = np.unique(rating.periods.sheet, return_inverse=True)
-        first = [(waits.MORE_READINGS,) * has for has in sheets.has_terms[in_use].tolist()]
-        printed = objects(
-            list(map(printed_waits, map(tuple.__add__, first, sheets.waits[in_use])))
-        )[back]
-        for place in np.any([*rating.unpriced.values(), rows < 0], axis=0).nonzero()[0].tolist():
-            sheet = rating.periods.sheet[place]
-            printed[place] = printed_waits(
-                (
-                    waits.MORE_READINGS,
-                    *price_waits(rating.unpriced, place, sheets.case[sheet].setting.zone),
-                    *sheets.waits[sheet],
-                )
-            )
         is_late = day_starts(periods.end_day[rows]) * 60 + self.time.grace_s <= self.time.now_s
-        warned = checks.spikes(periods, rows)
-        for place, warning in checks.scales(periods, rows, rating.periods.demand_micro_kw).items():
-            warned.setdefault(place, []).append(warning)
-        warnings = np.full(len(rows), printer.encode(()), object)
-        warnings[list(warned)] = objects(printer.encode_each(list(warned.values())))
-        said = (
-            _STATUSES[is_late.astype(int)].tolist(),
-            warnings.tolist(),
-            *zip(*printed, strict=True),
+        # Periods wait alike if they have the same sheet, and lack as many prices.
+        alike = 2 * rating.periods.sheet + is_late
+        for count in rating.unpriced.values():
+            alike = np.unique(alike, return_inverse=True)[1] * (count.max() + 1) + count
+        _, firsts, standing = np.unique(alike, return_index=True, return_inverse=True)
+        standings = []
+        for first, sheet in zip(
+            firsts.tolist(), rating.periods.sheet[firsts].tolist(), strict=True
+        ):
+            readings = (waits.MORE_READINGS,) if sheets.has_terms[sheet] else ()
+            prices = price_waits(rating.unpriced, first, sheets.case[sheet].setting.zone)
+            standings.append(
+                Standing(_STATUSES[int(is_late[first])], (*readings, *prices, *sheets.waits[sheet]))
+            )
+        warned, scales = (
+            checks.spikes(periods, rows),
+            checks.scales(periods, rows, rating.periods.demand_micro_kw),
         )
-        self.publish(rows, accruals(rating, self.progress(rows, *said)))
+        warned |= {place: [*warned.get(place, ()), scale] for place, scale in scales.items()}
+        self.outbox.changes.accruals.parts.append(
+            self.printed(rows, rating, standings, standing, warned)
+        )
 
-    def progress(self, rows: Column, *said: Iterable[bytes]) -> Progress:
-        """`said` are the last fields of the result."""
-        periods = self.periods
-        return Progress(
-            periods.holders.name[periods.holder[rows]].tolist(),
-            np.array([bill and bill.revision for bill in periods.bill[rows].tolist()]),
+    def printed(
+        self,
+        rows: Column,
+        rating: Rating,
+        standings: list[Standing],
+        standing: Column,
+        warnings: checks.Warnings,
+    ) -> Printed:
+        periods, revision = self.periods, np.zeros_like(rows)
+        billed = periods.watched[rows].nonzero()[0]
+        revision[billed] = [bill and bill.revision for bill in periods.bill[rows[billed]].tolist()]
+        progress = Progress(
+            periods.key[rows].tolist(),
+            revision,
             (periods.minutes(rows) - periods.covered_minutes[rows]) * (periods.method[rows] > 0),
             periods.partial_intervals[rows],
             periods.latest_minute[rows],
             periods.latest_minutes[rows],
             periods.latest_kwh[rows],
             periods.micro_loss_factor[rows],
-            periods.tag[rows].tolist(),
-            *map(list, said),
+            np.where(tag := periods.tag_place[rows], periods.first_given[rows] + tag, 0),
+            standings,
+            standing,
+            warnings,
         )
-
-    def publish(self, rows: Column, records: Iterable[bytes]) -> None:
-        self.outbox.changes.accruals += zip(self.periods.key[rows].tolist(), records, strict=True)
+        return accruals(rating, progress)
 
 
 @dataclass(eq=False)
@@ -114,7 +120,8 @@ class DayPublisher:
         whole |= days.published[rows]
         if self.is_live:
             keys = counter.slots << DAY_BITS | counter.day
-            self.partial.update(keys[~whole].tolist())
+            self.partial.update(keys[~(whole | days.awaits_showing[rows])].tolist())
+            days.awaits_showing[rows] = ~whole
             self.partial.difference_update(keys[whole].tolist())
         if len(places := self._to_be_seen(counter, whole)):
             days.dirty[rows[places]] |= ~days.published[rows[places]]
@@ -122,7 +129,9 @@ class DayPublisher:
             if aloud:
                 intervals = days.intervals(rows[places])
                 demand = counter.demand_micro_kw(intervals, places)
-                self.outbox.changes.hours += self._printed(counter, places, intervals, demand)
+                self.outbox.changes.hours.parts.append(
+                    self._printed(counter, places, intervals, demand)
+                )
 
     def publish_filled(self, counter: DayCounter, metered: Intervals, ours: Intervals) -> None:
         """The days of one period in which we have estimated intervals."""
@@ -138,7 +147,7 @@ class DayPublisher:
                 rank=np.minimum.reduceat(both.rank, firsts),
             )
             demand = counter.demand_micro_kw(metered)[places]
-            self.outbox.changes.hours += self._printed(counter, places, filled, demand)
+            self.outbox.changes.hours.parts.append(self._printed(counter, places, filled, demand))
 
     def take_partial(self, most: int) -> tuple[Column, Column]:
         """Some days' slots and dates. They go in rounds, so that a busy meter starves no other."""
@@ -148,6 +157,7 @@ class DayPublisher:
         del in_round[-most:]
         self.partial.difference_update(keys)
         slots, dates = np.divmod(np.array(keys, np.int64), 1 << DAY_BITS)
+        self.counting.days.awaits_showing[self.counting.days.find(slots, dates)] = False
         return slots, dates
 
     def publish_partial(self, slots: Column, dates: Column) -> None:
@@ -162,7 +172,9 @@ class DayPublisher:
             counter = DayCounter(self.counting, day_rows[wanted], rows[wanted])
             intervals, places = days.intervals(counter.day_rows), np.arange(len(counter.day))
             demand = counter.demand_micro_kw(intervals)
-            self.outbox.changes.partial_days += self._printed(counter, places, intervals, demand)
+            self.outbox.changes.partial_days.parts.append(
+                self._printed(counter, places, intervals, demand)
+            )
 
     def _to_be_seen(self, counter: DayCounter, wanted: Column) -> Column:
         places = (wanted & self.accounts.has_terms[counter.slots]).nonzero()[0]
@@ -172,40 +184,51 @@ class DayPublisher:
 
     def _printed(
         self, counter: DayCounter, places: Column, intervals: Intervals, demand: Column
-    ) -> list[Pair]:
+    ) -> Printed:
         """Some of a counter's days. An interval of rank 0 holds an estimate of ours."""
-        market, quality = (
-            self.counting.market,
-            (intervals.rank > 0) * (1 + is_estimated(intervals.rank)),
-        )
+        quality = (intervals.rank > 0) * (1 + is_estimated(intervals.rank).view(np.uint8))
         skipped = intervals.offset - intervals.minutes.cumsum()
         firsts = run_starts(intervals.place, intervals.minutes, quality, skipped)
         starts = counter.midnight[places][intervals.place[firsts]] + intervals.offset[firsts]
-        blocks = map(
-            Block,
-            map(minute_text, starts.tolist()),
-            intervals.minutes[firsts].tolist(),
-            _QUALITIES[quality[firsts]].tolist(),
-            printer.in_full(intervals.micro_kwh, firsts, run_ends(firsts, len(quality))),
-        )
-        kinds = [
-            (
-                day_text(day),
-                method.zone,
-                printer.prices(tuple(market.prices(DAY_AHEAD, method.zone, day))),
-            )
-            for method, day in counter.kinds
-        ]
-        columns = (
+        names, dates = (
             self.accounts.name[counter.slots[places]].tolist(),
-            map(kinds.__getitem__, counter.kind[places].tolist()),
-            printer.demands(demand),
-            lists(blocks, np.bincount(intervals.place[firsts], minlength=len(places))),
+            counter.day[places].tolist(),
         )
-        return [
-            (
-                f"{name}/{day}".encode(),
-                printer.encode(Hours(SCHEMA, name, day, zone, kw, own, prices)),
-            )
-            for name, (day, zone, prices), kw, own in zip(*columns, strict=True)
+        key, account = printer.names_in(list(map(printer.dated_key, names, dates)))
+        kind, market = counter.kind[places], self.counting.market
+        prices = [
+            printer.prices(tuple(market.prices(DAY_AHEAD, own.zone, day)))
+            for own, day in counter.kinds
         ]
+        texts = {
+            KEY: key,
+            "account": account,
+            "day": Pieces.of(printer.encode_each([day_text(day) for _, day in counter.kinds])).at(
+                kind
+            ),
+            "zone": Pieces.of(printer.encode_each([own.zone for own, _ in counter.kinds])).at(kind),
+            "prices": Pieces.of(prices).at(kind),
+            "start": printer.moments(starts),
+            "quality": _QUALITIES.at(quality[firsts]),
+            "values": printer.listed(intervals.micro_kwh, firsts),
+        }
+        numbers = {
+            "minutes": (intervals.minutes[firsts], 0),
+            "demand": (printer.thousandths(demand[demand >= 0]), 3),
+        }
+        blocks = np.bincount(intervals.place[firsts], minlength=len(places))
+        forms, chosen = np.unique(2 * blocks + (demand >= 0), return_inverse=True)
+        fields = tuple(fields_of(numbers, texts))
+        return fill(
+            [_hours_stencil(*divmod(form, 2), fields) for form in forms.tolist()],
+            chosen,
+            numbers,
+            texts,
+        )
+
+
+@cache
+def _hours_stencil(blocks: int, has_demand: bool, fields: tuple[str, ...]) -> Stencil:
+    block = Block(hole("start"), hole("minutes"), hole("quality"), [figure("values")])
+    about = figure("account"), hole("day"), hole("zone"), figure("demand") if has_demand else None
+    return Stencil(Hours(SCHEMA, *about, [block] * blocks, hole("prices")), list(fields))

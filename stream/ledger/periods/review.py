@@ -21,15 +21,15 @@ from stream.ledger.periods.life import Finding, State
 from stream.ledger.periods.planning import Planner
 from stream.ledger.periods.publishing import AccrualPublisher
 from stream.ledger.periods.table import Periods
-from stream.ledger.rating.accruals import accruals, bare_accrual, printed_waits
+from stream.ledger.rating.accruals import Standing, bare_accrual
 from stream.ledger.rating.rating import Quantities, Rating, price_waits, unpriced_by_market
-from stream.ledger.records.printer import encode_each
 from stream.ledger.records.shapes import Totals
 from stream.model import waits
 from stream.model.calendar import day_start
 from stream.model.columns import Column, offsets
 from stream.model.determinants.registry import KWH
 from stream.model.events import HOURLY
+from stream.model.splicing import Printed
 from stream.model.time_of_use import time_periods
 from stream.model.waits import MissingInputError, Wait
 
@@ -120,21 +120,22 @@ class Reviewer:
                 billable[place].finding, billable[place].waits = Finding.LACKING, faults
         return None
 
-    def accruals(self, reviews: list[Review], rating: Rating | None = None) -> list[bytes]:
-        """In the same order. `rating` is of those that have figures, if it is already known."""
-        periods, figured = self.periods, [review for review in reviews if review.has_figures]
-        printed: Iterator[bytes] = iter(())
-        if figured:
-            progress = self.publisher.progress(
-                np.array([review.row for review in figured]),
-                encode_each([life.STATUSES[review.state] for review in figured]),
-                encode_each([[*review.warnings, *review.checks] for review in figured]),
-                *zip(*(printed_waits(tuple(review.waits)) for review in figured), strict=True),
-            )
+    def accruals(self, reviews: list[Review], rating: Rating | None = None) -> Iterator[Printed]:
+        """`rating` is of those that have figures, if it is already known."""
+        periods, bare = self.periods, []
+        if figured := [review for review in reviews if review.has_figures]:
+            numbers: dict[Standing, int] = {}
+            standings = (Standing(life.STATUSES[own.state], tuple(own.waits)) for own in figured)
+            standing = np.array([numbers.setdefault(own, len(numbers)) for own in standings])
+            warnings = {
+                at: [*own.warnings, *own.checks]
+                for at, own in enumerate(figured)
+                if own.warnings or own.checks
+            }
             rating = rating or Rating(self.planner.sheets, self._quantities(figured))
-            printed = iter(accruals(rating, progress))
-
-        def bare(review: Review) -> bytes:
+            rows = np.array([review.row for review in figured])
+            yield self.publisher.printed(rows, rating, list(numbers), standing, warnings)
+        for review in (review for review in reviews if not review.has_figures):
             span, bill = review.span, periods.bill[review.row]
             days = review.start_day, int(periods.end_day[review.row])
             hours = (day_start(days[1]) - day_start(days[0])) // 60 if span else 0
@@ -143,9 +144,10 @@ class Reviewer:
                 life.STATUSES[review.state],
                 bill and bill.revision,
             )
-            return bare_accrual(review.account.name, days, *about, review.waits, hours)
-
-        return [next(printed) if review.has_figures else bare(review) for review in reviews]
+            accrual = bare_accrual(review.account.name, days, *about, review.waits, hours)
+            bare.append((periods.key[review.row], accrual))
+        if bare:
+            yield Printed.of(bare)
 
     def totals(self, slots: Column) -> dict[str, Totals]:
         """The accrual of each account's newest period, as a review would give it now."""
@@ -165,7 +167,11 @@ class Reviewer:
             review.state = (
                 State.RUNNING if awaits_bill else life.MOVES[review.state, review.finding].to
             )
-        return {totals.account: totals for totals in map(_typed, self.accruals(reviews))}
+        return {
+            own.account: own
+            for part in self.accruals(reviews)
+            for own in map(_typed, part.each_value())
+        }
 
     def _complete(self, review: Review, span: Span) -> str:
         """Find the period's final quantities and say how, or raise MissingInputError."""

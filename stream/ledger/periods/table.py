@@ -98,8 +98,8 @@ class Periods(Dated[Period]):
     # Then its plan, which `planning.py` makes when `sheet` is 0.
     sheet = column()
     micro_loss_factor = column()
-    tag = column(object)
-    """Of the last month, as an accrual prints it."""
+    tag_place = column()
+    """Of its last month's tag among its given figures, or 0 if it has none."""
     first_given = column()
     given_count = column()
     first_allocation = column()

@@ -6,24 +6,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream.ledger.rating.rating import NYPA_FIGURES, Rating
+from stream.ledger.rating.rating import NYPA_FIGURES, ORIGINS, Rating
 from stream.ledger.rating.sheets import Sheets
-from stream.ledger.records.printer import encode, encode_each, thousandths
-from stream.ledger.records.shapes import Accrual, Amount, Latest, Month, Nypa
-from stream.ledger.records.stencils import Numbers, Stencil, figure, fill, hole
-from stream.model.calendar import day_text, minute_text, month_text
-from stream.model.columns import Column, objects, ranges
+from stream.ledger.records.printer import encode, encode_each, moments, names_in, thousandths
+from stream.ledger.records.shapes import Accrual, Amount, Latest, Month, Nypa, Tag
+from stream.ledger.records.stencils import KEY, Numbers, Stencil, fields_of, figure, fill, hole
+from stream.model.calendar import day_text, month_text
+from stream.model.columns import Column, ranges
 from stream.model.determinants.registry import CAPACITY_RATIO, COST_USD, KWH
 from stream.model.events import Account
 from stream.model.output import SCHEMA
+from stream.model.splicing import Pieces, Printed
 from stream.model.waits import Wait, as_fields
 from stream.tariff.figures import Figures
 
+_TAG_SOURCES = Pieces.of(encode_each(list(ORIGINS[1:])))
+
+
+class Standing(NamedTuple):
+    """What few accruals differ in."""
+
+    status: str
+    waits: tuple[Wait, ...]
+
 
 class Progress(NamedTuple):
-    """What an accrual says beside its figures."""
+    """What an accrual says beside its amounts."""
 
-    account: list[str]
+    key: list[bytes]
     revision: Column
     missing_minutes: Column
     partial_intervals: Column
@@ -31,42 +41,29 @@ class Progress(NamedTuple):
     latest_minutes: Column
     latest_micro_kwh: Column
     micro_loss_factor: Column
-    # The rest are already JSON, since few of them differ.
-    tag: list[bytes]
-    status: list[bytes]
-    warnings: list[bytes]
-    waiting_for: list[bytes]
-    waits: list[bytes]
+    tag_row: Column
+    """Among the given figures, or 0."""
+    standings: list[Standing]
+    standing: Column
+    """Each one's place among those."""
+    warnings: dict[int, list[str]]
 
 
 class _Form(NamedTuple):
-    """With its sheet, this chooses an accrual's stencil."""
+    """What chooses an accrual's stencil."""
 
     sheet: int
     priceless: int
     has_demand: bool
     has_latest: bool
+    has_tag: bool
     omitted: tuple[int, ...]
 
 
-@lru_cache(maxsize=4096)
-def printed_waits(waits: tuple[Wait, ...]) -> tuple[bytes, ...]:
-    """The last two fields of `Progress`."""
-    return tuple(map(encode, as_fields(waits).values()))
-
-
-def accruals(rating: Rating, progress: Progress) -> list[bytes]:
+def accruals(rating: Rating, progress: Progress) -> Printed:
     sheets, periods = rating.sheets, rating.periods
     has_demand, has_latest = periods.demand_micro_kw >= 0, progress.latest_minute > 0
-    keys = (periods.sheet << 16 | rating.priceless) << 2 | 2 * has_demand | has_latest
-    keys[list(rating.omitted)] = -1 - np.arange(len(rating.omitted))
-    _, firsts, chosen = np.unique(keys, return_index=True, return_inverse=True)
-    fields = (
-        own[firsts].tolist() for own in (periods.sheet, rating.priceless, has_demand, has_latest)
-    )
-    omitted = (tuple(rating.omitted.get(first, ())) for first in firsts.tolist())
-    stencils = [_stencil(sheets, form) for form in map(_Form, *fields, omitted)]
-
+    tag_row = progress.tag_row[has_tag := progress.tag_row > 0]
     has_total = (rating.line_count > 0) | sheets.is_lineless[periods.sheet]
     received = periods.intervals - progress.partial_intervals
     expected = received - -progress.missing_minutes // progress.latest_minutes
@@ -82,15 +79,25 @@ def accruals(rating: Rating, progress: Progress) -> list[bytes]:
         "estimated": (thousandths(periods.estimated_micro_kwh), 3),
         "demand": (thousandths(periods.demand_micro_kw[has_demand]), 3),
         "losses": (progress.micro_loss_factor[sheets.has_terms[periods.sheet]], 6),
+        "tag": (thousandths(periods.given.micro[tag_row]), 3),
         "amount": (rating.cents, 2),
         "total": (rating.totals()[has_total], 2),
         **{shown.name: (units, shown.unit.places) for shown, units in rating.nypa.items()},
         CAPACITY_RATIO.name: (rating.nypa[CAPACITY_RATIO][has_ratio], CAPACITY_RATIO.unit.places),
         **_months(rating),
     }
-    others = {"account": encode_each(progress.account), "start": _starts(progress.latest_minute)}
-    others |= dict(zip(Progress._fields[-5:], progress[-5:], strict=True))
-    return fill(stencils, chosen, numbers, others)
+    texts = _texts(progress) | {"tag_source": _TAG_SOURCES.at(periods.given.origin[tag_row] - 1)}
+    forms = (periods.sheet, rating.priceless, has_demand, has_latest, has_tag)
+    keys = (periods.sheet << 16 | rating.priceless) << 3 | 4 * has_demand | 2 * has_latest | has_tag
+    keys[list(rating.omitted)] = -1 - np.arange(len(rating.omitted))
+    _, firsts, chosen = np.unique(keys, return_index=True, return_inverse=True)
+    omitted = (tuple(rating.omitted.get(first, ())) for first in firsts.tolist())
+    stencils, fields = [], fields_of(numbers, texts)
+    for form in map(_Form, *(own[firsts].tolist() for own in forms), omitted):
+        if form not in sheets.stencils:
+            sheets.stencils[form] = Stencil(_with_holes(sheets, form), fields)
+        stencils.append(sheets.stencils[form])
+    return fill(stencils, chosen, numbers, texts)
 
 
 def bare_accrual(
@@ -114,15 +121,29 @@ def bare_accrual(
     return encode(Accrual(*head, 0, hours, 0, *figures, **said))
 
 
-def _starts(minutes: Column) -> list[bytes]:
-    minutes, places = np.unique(minutes, return_inverse=True)
-    printed = encode_each([minute_text(minute) if minute else None for minute in minutes.tolist()])
-    return list(objects(printed)[places].tolist())
+def _texts(progress: Progress) -> dict[str, Pieces]:
+    key, account = names_in(progress.key)
+    warned = np.zeros(len(progress.key), np.int64)
+    warned[list(progress.warnings)] = 1 + np.arange(len(progress.warnings))
+    said = zip(*map(_printed_standing, progress.standings), strict=True)
+    return {
+        KEY: key,
+        "account": account,
+        "start": moments(progress.latest_minute),
+        "warnings": Pieces.of(encode_each([[], *progress.warnings.values()])).at(warned),
+        **{
+            name: Pieces.of(texts).at(progress.standing)
+            for name, texts in zip(("status", "waiting_for", "waits"), said, strict=True)
+        },
+    }
 
 
-def _stencil(sheets: Sheets, form: _Form) -> Stencil:
-    if stencil := sheets.stencils.get(form):
-        return stencil
+@lru_cache(maxsize=4096)
+def _printed_standing(standing: Standing) -> list[bytes]:
+    return encode_each([standing.status, *as_fields(standing.waits).values()])
+
+
+def _with_holes(sheets: Sheets, form: _Form) -> Accrual[Any, str]:
     sheet, table = form.sheet, sheets.lines
     case, first = sheets.case[sheet], sheets.first_line[sheet]
     lines = (
@@ -135,9 +156,9 @@ def _stencil(sheets: Sheets, form: _Form) -> Stencil:
     energy = figure("month_amount") if table.is_energy[shown].any() else None
     months = range(sheets.first_month[sheet], sheets.first_month[sheet] + sheets.month_count[sheet])
     latest = Latest(hole("start"), hole("latest_minutes"), figure("latest_energy"))
-    record = Accrual(
+    return Accrual(
         schema=SCHEMA,
-        account=hole("account"),
+        account=figure("account"),
         period_start=day_text(case.setting.start_day),
         period_end=day_text(case.setting.end_day),
         rate=case.rate_name or None,
@@ -158,7 +179,7 @@ def _stencil(sheets: Sheets, form: _Form) -> Stencil:
             Amount(table.code[at], figure("amount"), table.month[at], table.tou[at]) for at in shown
         ],
         total=figure("total") if shown or sheets.is_lineless[sheet] else None,
-        tag=hole("tag"),
+        tag=Tag(figure("tag"), hole("tag_source")) if form.has_tag else None,
         months=[Month(month_text(month), figure("month_energy"), energy) for month in months]
         if len(months) > 1
         else None,
@@ -168,7 +189,6 @@ def _stencil(sheets: Sheets, form: _Form) -> Stencil:
         loss_factor=figure("losses") if case.rate_name else None,
         waits=hole("waits"),
     )
-    return sheets.stencils.setdefault(form, Stencil(record))
 
 
 def _months(rating: Rating) -> Numbers:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from msgspec import UNSET
 
-from stream.ledger.rating.rating import Rating, Worksheet
+from stream.ledger.rating.rating import ORIGINS, Rating, Worksheet
 from stream.ledger.records import printer
 from stream.ledger.records.shapes import VOID, Charge, ChargeLine, Nypa, Served
 from stream.ledger.storage.shapes import LatestBill
@@ -142,7 +142,9 @@ def _lines(rating: Rating) -> tuple[list[ChargeLine], list[tuple[str, dict[str, 
             if isinstance(how, int):
                 columns.append(texts(units[name], how) if how else units[name].tolist())
             elif how == TAG_SOURCE:
-                columns.append(rating.periods.given.origin[worksheet.given_rows(TAG_KW)].tolist())
+                columns.append(
+                    ORIGINS[rating.periods.given.origin[worksheet.given_rows(TAG_KW)]].tolist()
+                )
             else:
                 columns.append(repeat(how))
         rows = zip(*columns, strict=False) if columns else [()] * len(places)

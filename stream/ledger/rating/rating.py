@@ -13,8 +13,9 @@ import numpy as np
 from stream.ledger.rating.sheets import LineInUse, Sheets, market_bit
 from stream.ledger.storage.tables import Table, column
 from stream.model import waits
-from stream.model.columns import Column, integers, offsets, ranges, run_ends, run_starts
+from stream.model.columns import Column, integers, objects, offsets, ranges, run_ends, run_starts
 from stream.model.determinants import kinds, registry
+from stream.model.determinants.account_view import TAG_SOURCES
 from stream.model.determinants.kinds import Determinant
 from stream.model.exact import MICRO
 from stream.model.limits import MAX_FIGURE
@@ -29,6 +30,7 @@ NYPA_FIGURES = (
     *(registry.NYPA_KWH, registry.PRINTED_BALANCE_KWH),
 )
 """Those of a record's `nypa`, in order."""
+ORIGINS = objects([None, *TAG_SOURCES])
 
 
 def unpriced_name(market: str) -> str:
@@ -40,7 +42,8 @@ class GivenFigures(Table):
     """A period has a row for each month of each of its rate's `terms`."""
 
     micro = column()
-    origin = column(object)
+    origin = column(np.int8)
+    """Its place in ORIGINS."""
 
 
 class Allocations(Table):

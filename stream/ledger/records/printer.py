@@ -1,20 +1,17 @@
 """Turns records into messages, and figures into text."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from hashlib import blake2b
-from io import BytesIO
 from typing import Any
 
 import msgspec
 import numpy as np
-import orjson
 
 from stream.ledger.records.shapes import Charge
-from stream.model.calendar import day_text
-from stream.model.columns import Column, integers
-from stream.model.digits import texts
-from stream.model.exact import MICRO, micro_text
+from stream.model.calendar import day_text, minute_text
+from stream.model.columns import Column, integers, offsets, run_ends
+from stream.model.digits import shortest, texts
+from stream.model.splicing import Pieces
 
 _encoder = msgspec.json.Encoder()
 encode = _encoder.encode
@@ -22,11 +19,6 @@ encode = _encoder.encode
 
 def encode_each(values: list[Any]) -> list[bytes]:
     return _encoder.encode_lines(values).split(b"\n")[:-1]
-
-
-def lines(text: bytes | bytearray) -> Iterator[bytes]:
-    """Of long lines. This finds their ends several times faster than `split`."""
-    return map(bytes.rstrip, BytesIO(text))
 
 
 def dated_key(account: str, day: int) -> bytes:
@@ -62,26 +54,47 @@ def demands(micro_kw: Column) -> list[str | None]:
     return printed
 
 
-def in_full(micros: Column, firsts: Column, ends: Column) -> list[Any]:
-    """Ranges of values in millionths as lists of texts, with no more decimals than they need."""
-    # Up to 15 digits, the shortest form of the nearest float is the decimal itself, and orjson
-    # writes an array of those faster than Python formats them.
-    floats = micros.astype(float) / MICRO
-    printed: list[Any] = []
-    too_long = np.maximum.reduceat(floats, firsts) >= 1e9
-    for first, end, long in zip(firsts.tolist(), ends.tolist(), too_long.tolist(), strict=True):
-        text = orjson.dumps(floats[first:end], option=orjson.OPT_SERIALIZE_NUMPY)
-        if long or b"e" in text:
-            printed.append([micro_text(micro, 6) for micro in micros[first:end].tolist()])
-        else:
-            printed.append(msgspec.Raw(b'["%b"]' % text[1:-1].replace(b",", b'","')))
-    return printed
+def listed(micros: Column, firsts: Column) -> Pieces:
+    """Each run of millionths as it stands between `["` and `"]`, with no needless decimals."""
+    # A list that has a very small or a very large value has always had all six.
+    is_extreme = (micros != 0) & (abs(micros) < 10) | (abs(micros) >= 10**15)
+    counts = run_ends(firsts, len(micros)) - firsts
+    in_full = (
+        np.logical_or.reduceat(is_extreme, firsts).repeat(counts)
+        if is_extreme.any()
+        else is_extreme
+    )
+    values = shortest(micros, b'","', in_full)
+    sizes = np.add.reduceat(values.size, firsts)
+    return Pieces(values.joined(16), offsets(sizes), sizes - 3)
+
+
+def moments(minutes: Column) -> Pieces:
+    """As JSON, with null for 0."""
+    minutes, places = np.unique(minutes, return_inverse=True)
+    shown = [minute_text(minute) if minute else None for minute in minutes.tolist()]
+    return Pieces.of(encode_each(shown)).at(places)
+
+
+def names_in(keys: list[bytes]) -> tuple[Pieces, Pieces]:
+    """Dated keys, and their accounts as those stand between quotes."""
+    key, dated = Pieces.of(keys), len(dated_key("", 1))
+    if not ((key.pool == ord('"')) | (key.pool == ord("\\"))).any():
+        return key, key._replace(size=key.size - dated)
+    quoted = Pieces.of(encode_each([own[:-dated].decode() for own in keys]))
+    return key, Pieces(quoted.pool, quoted.start + 1, quoted.size - 2)
 
 
 @lru_cache(maxsize=4096)
-def prices(micro_prices: tuple[int | None, ...]) -> Any:
+def prices(micro_prices: tuple[int | None, ...]) -> bytes:
     """As a list of texts and nulls."""
-    places = np.arange(len(micro_prices))
-    printed = in_full(np.array([one or 0 for one in micro_prices]), places, places + 1)
-    pairs = zip(micro_prices, orjson.loads(encode(printed)), strict=True)
-    return msgspec.Raw(encode([None if one is None else text for one, (text,) in pairs]))
+    pool, starts, sizes = listed(
+        np.array([price or 0 for price in micro_prices]), np.arange(len(micro_prices))
+    )
+    shown = zip(micro_prices, starts.tolist(), sizes.tolist(), strict=True)
+    return encode(
+        [
+            None if price is None else bytes(pool[at : at + size]).decode()
+            for price, at, size in shown
+        ]
+    )

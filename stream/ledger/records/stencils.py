@@ -1,31 +1,33 @@
 """Prints many records at once, without building each as an object.
 
 A stencil is cut from a record of the declared shape that has holes for what varies. Filling lays
-the stencils end to end, writes all the numbers into them as arrays, and then adds the rest.
+the stencils end to end, and splices a piece of text into each hole.
 """
 
-from collections.abc import Iterable, Mapping
-from itertools import chain, groupby, islice
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
 
 import msgspec
 import numpy as np
 
-from stream.ledger.records.printer import encode, lines
+from stream.ledger.records.printer import encode
 from stream.ledger.records.shapes import Shape
 from stream.model import digits
-from stream.model.columns import Column, objects, offsets, ranges
+from stream.model.columns import Column, offsets, ranges
+from stream.model.splicing import Pieces, Printed
 
 Numbers = Mapping[str, tuple[Column, int]]
 """By hole: a number for each such hole in turn, in units of its last place, and its places."""
 
-_FEWEST_WORDS = 3
-# A page is passed over several times, so it should fit in the CPU's cache.
-_RECORDS_A_PAGE = 100
+KEY = "key"
+"""The hole that every stencil starts with."""
+_PIECE_BYTES = 64
 
 
 def figure(name: str) -> Any:
-    """A hole for a number that is printed as a string."""
+    """A hole for a number or a text that is printed as a string."""
     return msgspec.Raw(f'"\0{name}\0"')
 
 
@@ -34,63 +36,52 @@ def hole(name: str) -> Any:
     return msgspec.Raw(f"\0{name}\0")
 
 
-class _Cut(NamedTuple):
-    text: bytes
-    offsets: Column
-    numbers: Column
-
-
 class Stencil:
-    def __init__(self, record: Shape) -> None:
-        parts = encode(record).replace(b"%", b"%%").split(b"\0")
-        self._literals, self.holes = parts[::2], [name.decode() for name in parts[1::2]]
-        self._cuts: dict[int, _Cut] = {}
+    """Its pieces in order. Each is the so-manyth of its field, and field 0 is the fixed text."""
 
-    def cut(self, numbers: list[str], words: int) -> _Cut:
-        if words not in self._cuts:
-            text, places = self._literals[0], []
-            for name, literal in zip(self.holes, self._literals[1:], strict=True):
-                if name in numbers:
-                    places.append((len(text), numbers.index(name)))
-                text += (bytes(4 * words) if name in numbers else b"%b") + literal
-            at, number = np.array(places).T
-            self._cuts[words] = _Cut(text + b"\n", at, number.astype(np.uint8))
-        return self._cuts[words]
+    def __init__(self, record: Shape, fields: list[str]) -> None:
+        parts, texts, pieces = encode(record).split(b"\0"), list[bytes](), []
+        counts = Counter[int]()
+        for name, text in zip([KEY.encode(), *parts[1::2]], parts[::2], strict=True):
+            short = [text[at : at + _PIECE_BYTES] for at in range(0, len(text), _PIECE_BYTES)]
+            texts += short
+            for field in (1 + fields.index(name.decode()), *[0] * len(short)):
+                pieces.append((field, counts[field]))
+                counts[field] += 1
+        self.fixed, (self.field, self.number) = Pieces.of(texts), np.array(pieces).T
+        self.counts = np.array([0, *(counts[field + 1] for field in range(len(fields)))])
+
+
+def fields_of(numbers: Numbers, texts: Mapping[str, Pieces]) -> list[str]:
+    """In the order that stencils must be cut for."""
+    return [*sorted(numbers, key=lambda name: numbers[name][1]), *texts]
 
 
 def fill(
-    stencils: list[Stencil], chosen: Column, numbers: Numbers, others: Mapping[str, Iterable[bytes]]
-) -> list[bytes]:
-    """A record for each place in `chosen`. Every stencil has a hole for each of `others`: JSON."""
+    stencils: list[Stencil], chosen: Column, numbers: Numbers, texts: Mapping[str, Pieces]
+) -> Printed:
+    """A record for each place in `chosen`."""
+    names = fields_of(numbers, {})
     # Numbers with the same places are printed together, since each call has a fixed cost.
-    names = sorted(numbers, key=lambda name: numbers[name][1])
-    alike = [
-        (np.concatenate([numbers[name][0] for name in group]), places)
+    figures = [
+        digits.printed(np.concatenate([numbers[name][0] for name in group]), places)
         for places, group in groupby(names, lambda name: numbers[name][1])
     ]
-    words = max(_FEWEST_WORDS, *(digits.words_needed(*one) for one in alike))
-    printed, end = np.zeros((sum(len(units) for units, _ in alike), words), "<u4"), 0
-    for units, places in alike:
-        digits.write(printed[end : (end := end + len(units))], units, places)
+    fixed = [stencil.fixed for stencil in stencils]
+    pieces = Pieces.pooled([*fixed, *figures, *texts.values(), Pieces.of([bytes(_PIECE_BYTES)])])
+    fixed_counts = np.array([len(own.size) for own in fixed])
+    lengths = [fixed_counts.sum(), *(len(numbers[name][0]) for name in names)]
+    lengths += (len(own.size) for own in texts.values())
 
-    texts, at, number = zip(*(one.cut(names, words) for one in stencils), strict=True)
-    sizes, counts = (np.array(list(map(len, each))) for each in (texts, at))
-    record, holes = ranges(offsets(counts)[chosen], counts[chosen])
-    starts, first_hole = (np.append(0, each[chosen].cumsum()) for each in (sizes, counts))
-    positions = starts[record] + np.concatenate(at)[holes]
-    in_place = np.empty(len(holes), f"V{4 * words}")
-    in_place[np.concatenate(number)[holes].argsort(kind="stable")] = printed.view(in_place.dtype)[
-        :, 0
-    ]
-    laid = objects(texts)[chosen].tolist()
-    values = zip(*(others[name] for name in stencils[0].holes if name in others), strict=True)
-    records: list[bytes] = []
-    for first in range(0, len(laid), _RECORDS_A_PAGE):
-        page = bytearray().join(laid[first : (end := min(first + _RECORDS_A_PAGE, len(laid)))])
-        own = slice(first_hole[first], first_hole[end])
-        # An item that starts at every byte, so that one assignment reaches all the holes.
-        spots = np.ndarray(len(page) - 4 * words + 1, in_place.dtype, page, strides=1)
-        spots[positions[own] - starts[first]] = in_place[own]
-        rest = tuple(chain.from_iterable(islice(values, _RECORDS_A_PAGE)))
-        records += lines(page.translate(None, b"\0") % rest)
-    return records
+    # By field and record, the place of its first piece.
+    counts = np.array([stencil.counts for stencil in stencils]).T.take(chosen, axis=1)
+    firsts = counts.cumsum(axis=1) - counts + offsets(np.array(lengths))[:, None]
+    firsts[0] = offsets(fixed_counts)[chosen]
+    sizes = np.array([len(stencil.field) for stencil in stencils])
+    record, at = ranges(offsets(sizes)[chosen], sizes[chosen])
+    record += (np.concatenate([stencil.field for stencil in stencils]) * len(chosen)).take(at)
+    places = firsts.take(record)
+    places += np.concatenate([stencil.number for stencil in stencils]).take(at)
+    laid, key_size = pieces.at(places), texts[KEY].size
+    value_size = np.add.reduceat(laid.size, offsets(sizes[chosen])) - key_size
+    return Printed(laid, offsets(sizes[chosen]), key_size, value_size, _PIECE_BYTES)

@@ -1,8 +1,8 @@
 """Holders, and their days and periods: rows that are opened into a table to be worked on.
 
-A holder is an account, a meter or a register. After each commit it has at most one dated row
-open, its newest changed one, and that is stored within the holder's own row. The others are
-shelved under their own keys, and opened again when a late value or a review needs them.
+A holder is an account, a meter or a register. When it is saved, its newest changed row is stored
+within the holder's own. The others are shelved under their own keys, and opened again when a late
+value or a review needs them. A commit saves any holder that has more than `most_open` rows open.
 """
 
 from abc import ABC, abstractmethod
@@ -69,12 +69,14 @@ class Dated(Table, ABC, Generic[Shape]):
     day = column()
     dirty = column(bool)
     """Whether it differs from the row under its own key."""
+    most_open = 1
 
     def __init__(self, stored: Rows, kind: bytes, shape: type[Shape], holders: Holders) -> None:
         super().__init__()
         self.stored, self.kind, self.holders = stored, kind, holders
         self._shape: type[Shape] = shape
-        self._last_opened = np.zeros(1, np.int64)
+        self._by_slot = np.zeros((self.most_open, 1), np.int32)
+        """The rows that each holder has opened last. The rest are in `_others`."""
         self._others: dict[int, int] = {}
         self._opened: list[Column] = []
 
@@ -88,22 +90,23 @@ class Dated(Table, ABC, Generic[Shape]):
         return np.ones(len(rows), bool)
 
     def last_opened(self, slots: Column) -> Column:
-        if len(self._last_opened) < self.holders.end_row:
-            more = np.zeros(2 * self.holders.end_row - len(self._last_opened), np.int64)
-            self._last_opened = np.concatenate((self._last_opened, more))
-        return np.asarray(self._last_opened[slots])
+        return np.asarray(self._layers()[0].take(slots), np.int64)
 
     def find(self, slots: Column, days: Column) -> Column:
         """The open rows, or 0."""
         rows = self.last_opened(slots)
-        if len(others := (self.day[rows] != days).nonzero()[0]):
-            keys = (slots[others] << DAY_BITS | days[others]).tolist()
-            rows[others] = list(map(self._others.get, keys, repeat(0)))
+        missed = (self.day[rows] != days).nonzero()[0]
+        for layer in self._by_slot[1:] if len(missed) else ():
+            rows[missed] = layer[slots[missed]]
+            missed = missed[self.day[rows[missed]] != days[missed]]
+        if len(missed):
+            keys = (slots[missed] << DAY_BITS | days[missed]).tolist()
+            rows[missed] = list(map(self._others.get, keys, repeat(0))) if self._others else 0
         return rows
 
     def find_one(self, slot: int, day: int) -> int:
-        row = int(self._last_opened[slot]) if slot < len(self._last_opened) else 0
-        return row if self.day[row] == day else self._others.get(slot << DAY_BITS | day, 0)
+        rows = (row for row in self._layers()[:, slot].tolist() if self.day[row] == day)
+        return next(rows, 0) or self._others.get(slot << DAY_BITS | day, 0)
 
     def open(self, slots: Column, days: Column, may_be_stored: Column, *, create: bool) -> Column:
         """The rows, read from the store if need be. Without `create`, 0 where there is none."""
@@ -117,7 +120,7 @@ class Dated(Table, ABC, Generic[Shape]):
         names = self.holders.name[slots[looked]].tolist()
         keyed = map(dated_key, repeat(self.kind), names, days[looked].tolist())
         stored = [self.stored.get(key, self._shape) for key in keyed]
-        found = looked[[one is not None for one in stored]]
+        found = looked[[row is not None for row in stored]]
         opened, wanted = np.zeros(len(slots), np.int64), slice(None) if create else found
         opened[wanted] = self._insert(slots[wanted], days[wanted])
         if len(found):
@@ -128,8 +131,8 @@ class Dated(Table, ABC, Generic[Shape]):
     def restore(self, slots: Column, newest: list[Shape | None]) -> None:
         """Open the rows that were stored within their holders'."""
         if stored := list(filter(None, newest)):
-            days = np.array([one.day for one in stored])
-            rows = self._insert(slots[[one is not None for one in newest]], days)
+            days = np.array([row.day for row in stored])
+            rows = self._insert(slots[[row is not None for row in newest]], days)
             self._thaw(rows, stored)
             self.dirty[rows] = True
 
@@ -137,13 +140,13 @@ class Dated(Table, ABC, Generic[Shape]):
         """The open rows of distinct holders, by holder and day."""
         others = np.fromiter(self._others.values(), np.int64)
         rows = np.concatenate(
-            (self.last_opened(slots), others[np.isin(self.holder[others], slots)])
+            (*self._layers()[:, slots], others[np.isin(self.holder[others], slots)])
         )
         rows = rows[rows > 0]
         return np.asarray(rows[np.lexsort((self.day[rows], self.holder[rows]))])
 
     def close_unchanged(self) -> None:
-        """The first step of a commit. A holder left with several open rows is to be saved."""
+        """The first step of a commit. A holder left with too many open rows is to be saved."""
         if self._opened:
             rows, self._opened = distinct(np.concatenate(self._opened)), []
             self.release(rows[(self.holder[rows] > 0) & ~self.dirty[rows]])
@@ -174,9 +177,11 @@ class Dated(Table, ABC, Generic[Shape]):
 
     def release(self, rows: Column) -> None:
         slots = self.holder[rows]
-        last = self.last_opened(slots) == rows
-        self._last_opened[slots[last]] = 0
-        for key in self._keys(rows[~last]):
+        is_other = np.ones(len(rows), bool)
+        for layer in self._layers():
+            layer[slots[is_here := layer[slots] == rows]] = 0
+            is_other &= ~is_here
+        for key in self._keys(rows[is_other]):
             del self._others[key]
         super().release(rows)
 
@@ -188,17 +193,28 @@ class Dated(Table, ABC, Generic[Shape]):
     def _insert(self, slots: Column, days: Column) -> Column:
         rows = self.add(len(slots))
         self.holder[rows], self.day[rows] = slots, days
-        before = self.last_opened(slots)
-        self._last_opened[slots] = rows
-        displaced = np.concatenate((before[before > 0], rows[self._last_opened[slots] != rows]))
+        displaced = rows
+        for layer in self._layers():
+            before = layer[slots := self.holder[displaced]]
+            layer[slots] = displaced
+            displaced = np.concatenate((before[before > 0], displaced[layer[slots] != displaced]))
         self._others.update(zip(self._keys(displaced), displaced.tolist(), strict=True))
         self._opened.append(rows)
         return rows
 
     def _promote(self) -> None:
-        for key in [key for key in self._others if not self._last_opened[key >> DAY_BITS]]:
-            if not self._last_opened[key >> DAY_BITS]:
-                self._last_opened[key >> DAY_BITS] = self._others.pop(key)
+        for layer in self._layers() if self._others else ():
+            keys = np.fromiter(self._others, np.int64)
+            slots, firsts = np.unique(keys >> DAY_BITS, return_index=True)
+            bare = layer[slots] == 0
+            layer[slots[bare]] = list(map(self._others.pop, keys[firsts[bare]].tolist()))
+
+    def _layers(self) -> Column:
+        if (lacking := self.holders.end_row - self._by_slot.shape[1]) > 0:
+            self._by_slot = np.pad(
+                self._by_slot, ((0, 0), (0, lacking + self.holders.end_row // 8))
+            )
+        return self._by_slot
 
     def _keys(self, rows: Column) -> list[int]:
         keys: list[int] = (self.holder[rows] << DAY_BITS | self.day[rows]).tolist()

@@ -11,7 +11,8 @@ import msgspec
 from aiokafka import TopicPartition
 from aiokafka.structs import OffsetAndMetadata
 
-from stream.model.output import Changes, Message, Pair
+from stream.model.output import Changes, Message
+from stream.model.splicing import PrintedRecords
 from stream.runtime import metrics
 from stream.runtime.storage import checkpoint
 from stream.runtime.storage.checkpoint import Checkpoint
@@ -40,7 +41,7 @@ class Machine(Protocol):
 
     def report(self, lag: int) -> None: ...
 
-    def take_accruals(self) -> list[Pair]: ...
+    def take_accruals(self) -> PrintedRecords: ...
 
     def drain(self) -> Changes: ...
 

@@ -13,6 +13,7 @@ from aiokafka.structs import OffsetAndMetadata
 
 from stream.model.calendar import NEW_YORK
 from stream.model.output import SCHEMA, Changes, Noticed, Pair, Refused, Row
+from stream.model.splicing import PrintedRecords
 from stream.runtime.client.options import client_options
 from stream.runtime.cluster.topic_shapes import CHANGELOG, MAX_OUTPUT_BYTES
 from stream.runtime.connection import Connection
@@ -123,7 +124,7 @@ class Committer:
 
     def _packed(self, changes: Changes) -> Batches:
         own, connection = self.partition, self.connection
-        records: dict[tuple[str, int], Sequence[Row]] = {
+        records: dict[tuple[str, int], Sequence[Row] | PrintedRecords] = {
             (CHANGELOG, own): changes.rows,
             **{(name, own): pairs for name, pairs in changes.printed().items()},
             ("rejects", own): [_reject_record(connection, reject) for reject in changes.rejects],
@@ -132,6 +133,8 @@ class Committer:
         }
         batches = {}
         for (name, partition), pairs in records.items():
+            if not (pairs or name == "accruals"):
+                continue
             packer = self.accruals if name == "accruals" else Packer(connection.compression)
             packer.add(pairs)
             if packer.records:

@@ -1,4 +1,4 @@
-"""Packs records into Kafka's record batches (magic 2), and compresses them on another thread.
+"""Packs records into Kafka's record batches (magic 2), on another thread where they are many.
 
 aiokafka's builder takes a record at a time and compresses on the event loop, which together cost a
 tenth of a worker's time.
@@ -10,15 +10,16 @@ import struct
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from operator import itemgetter
+from itertools import accumulate
 
 import cramjam
 import numpy as np
 from aiokafka.codec import snappy_encode
 from aiokafka.record.util import calc_crc32c
 
-from stream.model.columns import Column, objects
+from stream.model.columns import Column, offsets, ranges, run_ends
 from stream.model.output import Row
+from stream.model.splicing import Printed, PrintedRecords
 
 # Under Kafka's default limit of 1 MB even if it does not compress.
 BATCH_BYTES = 900_000
@@ -34,30 +35,27 @@ _QUICKER_HERE_BYTES = 300_000
 _compressing = ThreadPoolExecutor(1, "compressing")
 
 
-def _varint(number: int) -> bytes:
-    rest, digits = 2 * number if number >= 0 else -2 * number - 1, bytearray()
-    while rest > 0x7F:
-        digits.append(rest & 0x7F | 0x80)
-        rest >>= 7
-    return bytes([*digits, rest])
-
-
-# The last stands for -1, the length of a null.
-_VARINTS = objects([*map(_varint, range(20_000)), _varint(-1)])
-
-
 class RecordBatch:
     """What `send_batch` needs of a builder. Await `compressed` first."""
 
-    def __init__(self, records: bytes, count: int, compression: str) -> None:
+    def __init__(self, parts: list[Printed], size_bytes: int, compression: str) -> None:
         self._codec, compress = _CODECS[compression]
-        self._count, self._created_ms = count, int(time.time() * 1000)
+        self._count, self._created_ms = (
+            sum(len(part.key_size) for part in parts),
+            int(time.time() * 1000),
+        )
+
+        def pack() -> bytes:
+            numbers = accumulate((len(part.key_size) for part in parts), initial=0)
+            framed = list(map(_framed, parts, numbers))
+            return compress((np.concatenate(framed) if len(framed) > 1 else framed[0]).data)
+
         loop = asyncio.get_running_loop()
-        if len(records) > _QUICKER_HERE_BYTES:
-            self.compressed = loop.run_in_executor(_compressing, compress, records)
+        if size_bytes > _QUICKER_HERE_BYTES:
+            self.compressed = loop.run_in_executor(_compressing, pack)
         else:
             self.compressed = loop.create_future()
-            self.compressed.set_result(compress(records))
+            self.compressed.set_result(pack())
         self._producer = (-1, -1, 0)
 
     def record_count(self) -> int:
@@ -85,66 +83,84 @@ class Packer:
     def __init__(self, compression: str | None = None) -> None:
         self._compression = compression or "lz4"
         self._batches: list[RecordBatch] = []
-        self._unpacked: list[Row] = []
-        self._unpacked_sizes = np.zeros((2, 0), np.int64)
+        self._unpacked: list[Printed] = []
+        self._room_bytes = BATCH_BYTES
         self.records = 0
 
-    def add(self, records: Sequence[Row]) -> None:
-        """Packs each batch as soon as it is full, while its records are in the CPU's cache."""
-        if records:
-            self.records += len(records)
-            self._unpacked += records
-            sizes = [_sizes(list(map(itemgetter(part), records))) for part in (0, 1)]
-            self._unpacked_sizes = np.concatenate((self._unpacked_sizes, sizes), axis=1)
-            self._pack(BATCH_BYTES)
+    def add(self, records: Sequence[Row] | PrintedRecords) -> None:
+        """Packs each batch as soon as it is full."""
+        self.records += len(records)
+        for part in records.parts if isinstance(records, PrintedRecords) else [Printed.of(records)]:
+            starts, first = (
+                np.append(0, (part.key_size + part.value_size + _MOST_FRAMING_BYTES).cumsum()),
+                0,
+            )
+            while first < len(part.key_size):
+                end = int(starts.searchsorted(starts[first] + self._room_bytes, "right")) - 1
+                # An empty batch takes a record of any size, and the broker judges it.
+                if (end := max(end, first + (not self._unpacked))) > first:
+                    self._unpacked.append(part.between(first, end))
+                    self._room_bytes -= int(starts[end] - starts[first])
+                if (first := end) < len(part.key_size):
+                    self._pack()
 
     def take(self) -> list[RecordBatch]:
-        self._pack(0)
+        if self._unpacked:
+            self._pack()
         batches, self._batches, self.records = self._batches, [], 0
         return batches
 
-    def _pack(self, bytes_to_leave: int) -> None:
-        sizes, first = self._unpacked_sizes, 0
-        starts = np.append(0, (sizes.sum(axis=0) + _MOST_FRAMING_BYTES).cumsum())
-        while starts[-1] - starts[first] > bytes_to_leave:
-            # An empty batch takes a record of any size, and the broker judges it.
-            end = max(first + 1, int(starts.searchsorted(starts[first] + BATCH_BYTES, "right")) - 1)
-            records = _framed(self._unpacked[first:end], *sizes[:, first:end])
-            self._batches.append(RecordBatch(records, end - first, self._compression))
-            first = end
-        self._unpacked, self._unpacked_sizes = self._unpacked[first:], sizes[:, first:]
+    def _pack(self) -> None:
+        self._batches.append(
+            RecordBatch(self._unpacked, BATCH_BYTES - self._room_bytes, self._compression)
+        )
+        self._unpacked, self._room_bytes = [], BATCH_BYTES
 
 
-def _sizes(values: list[bytes | None]) -> Column:
-    try:
-        return np.fromiter(map(len, values), np.int64, len(values))  # type: ignore[arg-type]
-    except TypeError:
-        return np.array([-1 if value is None else len(value) for value in values])
+def _framed(records: Printed, first_number: int) -> Column:
+    """Each has its length, no attributes, no time, its number, key and value, and no headers."""
+    numbers = first_number + np.arange(len(records.key_size))
+    words, sizes = _varints(np.array([numbers, records.key_size, records.value_size]))
+    key_bytes, value_bytes = np.maximum(records.key_size, 0), np.maximum(records.value_size, 0)
+    length, length_size = _varints(body := 3 + key_bytes + value_bytes + sizes.sum(axis=0))
+    ends = (length_size + body).cumsum()
+    value_at = ends - 1 - value_bytes
+    key_at = value_at - sizes[2] - key_bytes
+    target, first = offsets(records.pieces.size), records.first_piece
+    target += (value_at - key_bytes - target[first]).repeat(run_ends(first, len(target)) - first)
+    target[first] = key_at
+    text = records.pieces.laid(target, int(ends[-1]), records.width)
+    starts = (
+        ends - body - length_size,
+        key_at - sizes[1] - sizes[0],
+        key_at - sizes[1],
+        key_at + key_bytes,
+    )
+    word, byte = ranges(
+        np.zeros(4 * len(ends), np.int64), np.concatenate((length_size + 2, *sizes))
+    )
+    text[np.concatenate(starts)[word] + byte] = np.concatenate((length, *words))[word] >> 8 * byte
+    text[ends - 1] = 0
+    return text
 
 
-def _framed(records: list[Row], key_size: Column, value_size: Column) -> bytes:
-    numbers = (np.arange(len(records)), key_size, value_size)
-    size = 3 + key_size.clip(0) + value_size.clip(0) + sum(map(_varint_sizes, numbers))
-    # Its length, no attributes, no time after the batch's, its number, key, value and no headers.
-    pieces = [b"", b"\0\0", b"", b"", b"", b"", b"", b"\0"] * len(records)
-    for place, column in zip((0, 2, 3, 5), (size, *numbers), strict=True):
-        is_small = column.max() < len(_VARINTS) - 1
-        pieces[place::8] = _VARINTS[column].tolist() if is_small else map(_varint, column.tolist())
-    for place, part, sizes in ((4, 0, key_size), (6, 1, value_size)):
-        parts = map(itemgetter(part), records)
-        pieces[place::8] = parts if sizes.min() >= 0 else (part or b"" for part in parts)
-    return b"".join(pieces)
+def _varints(numbers: Column) -> tuple[Column, Column]:
+    """Each in the low bytes of a word, and how many those are."""
+    rest = numbers << 1 ^ numbers >> 63
+    words, sizes = rest & 0x7F, np.ones_like(rest)
+    for place in range(1, 5):
+        if not (more := (rest := rest >> 7) > 0).any():
+            break
+        words |= (rest & 0x7F) << 8 * place | more * (0x80 << 8 * (place - 1))
+        sizes += more
+    return words, sizes
 
 
-def _varint_sizes(numbers: Column) -> Column:
-    return np.asarray(1 + np.searchsorted([1 << 6, 1 << 13, 1 << 20, 1 << 27], numbers, "right"))
-
-
-def _lz4_frame(records: bytes) -> bytes:
+def _lz4_frame(records: memoryview) -> bytes:
     # Block by block, because that is the call of cramjam's that lets other threads run.
-    parts, whole = [_LZ4_FRAME_START], memoryview(records)
+    parts = [_LZ4_FRAME_START]
     for first in range(0, len(records), _LZ4_BLOCK_BYTES):
-        plain = whole[first : first + _LZ4_BLOCK_BYTES]
+        plain = records[first : first + _LZ4_BLOCK_BYTES]
         block = bytes(cramjam.lz4.compress_block(plain, store_size=False))
         if len(block) < len(plain):
             parts += struct.pack("<I", len(block)), block
@@ -153,10 +169,10 @@ def _lz4_frame(records: bytes) -> bytes:
     return b"".join([*parts, bytes(4)])
 
 
-_CODECS: dict[str, tuple[int, Callable[[bytes], bytes]]] = {
+_CODECS: dict[str, tuple[int, Callable[[memoryview], bytes]]] = {
     "none": (0, bytes),
     "gzip": (1, lambda records: gzip.compress(records, 1)),
-    "snappy": (2, snappy_encode),
+    "snappy": (2, lambda records: snappy_encode(bytes(records))),
     "lz4": (3, _lz4_frame),
     "zstd": (4, lambda records: bytes(cramjam.zstd.compress(records, level=1))),
 }
