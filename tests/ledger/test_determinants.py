@@ -79,7 +79,7 @@ TERMS = {
     "cycle_days": read_dates("2017-07-10"),
     "hours": read_dates("2017-07-10"),
     "flat_cost_usd": read_dates("2017-07-10"),
-    "period_hours": read_dates("2017-07-10"),
+    "period_hours": read_dates("2017-07-02"),
     "loss_factor": {"loss_factor": 0.07},
     "tag_kw": {"ucap_kw": {"2017": 70}},
     "peak_period_demand_kw": {"peak_period_demand_kw": {"2017": 600}},
