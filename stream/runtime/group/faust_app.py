@@ -6,6 +6,7 @@ message is ten times the ledger's. So a whole fetch is one event, and lanes say 
 
 import asyncio
 import logging
+import time
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -30,8 +31,8 @@ logger = logging.getLogger(__name__)
 FETCH_BYTES = 512 << 10
 # A broker answers one fetch at a time, so this is also the wait of a partition left out of it.
 FETCH_WAIT_S = 0.05
-# A batch has a fixed cost, so a trickle of messages waits for company.
-FETCH_FEWEST_BYTES = 64 << 10
+# A batch has a fixed cost, so a trickle of messages is fetched no more often than this.
+TRICKLE_EVERY_S = 0.05
 TRICKLE_BYTES = 256 << 10
 REBALANCE_TIMEOUT_S = 30
 
@@ -156,7 +157,6 @@ class _Thread(driver.AIOKafkaConsumerThread):
             # A spare or a restoring worker fetches nothing, and the watchdog ends a stuck one.
             max_poll_interval_ms=10**12,
             max_partition_fetch_bytes=FETCH_BYTES,
-            fetch_min_bytes=FETCH_FEWEST_BYTES,
             fetch_max_wait_ms=int(FETCH_WAIT_S * 1000),
             session_timeout_ms=int(settings.session_timeout_s * 1000),
             heartbeat_interval_ms=1000,
@@ -180,6 +180,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         if not wanted:
             await asyncio.sleep(FETCH_WAIT_S)
             return {}
+        consumer.resume(*consumer.paused())
         for partition, offset in wanted.items():
             if self._left_at.pop(partition, None) != offset:
                 consumer.seek(partition, offset)
@@ -197,6 +198,9 @@ class _Thread(driver.AIOKafkaConsumerThread):
             if position != offset:
                 messages = fetched[partition][0] if partition in fetched else []
                 found[partition] = (messages, position, state.lso or 0)
+        if _is_trickle(found):
+            # A fetch ahead would come back without what the next commit forwards.
+            consumer.pause(*active)
         return found
 
     async def _keepalive2(self) -> None:
@@ -241,7 +245,9 @@ class _Consumer(driver.Consumer):
                     source.busy, source.end = True, end
                     await self.callback(self._event(Fetch(lane, source, messages, next_offset)))
             if _is_trickle(fetched):
+                next_s = time.monotonic() + TRICKLE_EVERY_S
                 await app.owner.commit_fetched()
+                await asyncio.sleep(next_s - time.monotonic())
 
     def _event(self, fetch: Any) -> FaustMessage:
         topic, partition = fetch.source.partition

@@ -29,6 +29,8 @@ REPORT_EVERY_S = 5
 BEHIND_LAG = 10_000
 BEHIND_INTERVAL_S = 1
 LIVE_WITHIN_S = 1
+# After a flush another is likely, which would have to wait for any commit that the timer began.
+FLUSHES_LEAD_S = 0.25
 
 
 class Machine(Protocol):
@@ -85,6 +87,7 @@ class Lane(Generic[State]):
         """When it last applied a message."""
         self._committer, self._checkpoint, self._store = committer, start, store
         self._first_charges_end = start.charges[0] if start.charges else 0
+        self._flushed_s = -float("inf")
         self._failure: Exception | None = None
         self._stirred = asyncio.Event()
         self._drained = asyncio.Event()
@@ -142,6 +145,7 @@ class Lane(Generic[State]):
     async def flush(self) -> None:
         """Commit what has been done so far, and wait for that, or for the lane to close."""
         if self.is_open:
+            self._flushed_s = time.monotonic()
             self._stirred.set()
             await self._next_commit.wait()
 
@@ -169,6 +173,7 @@ class Lane(Generic[State]):
                 raise self._failure
             finishing, now_s = not self.is_open, time.monotonic()
             next_s = now_s + (max(interval_s, BEHIND_INTERVAL_S) if self.is_behind else interval_s)
+            next_s = max(next_s, self._flushed_s + FLUSHES_LEAD_S)
             # A report is also a commit, by which an idle lane learns that it has been fenced.
             if report_due := now_s - reported_s >= REPORT_EVERY_S:
                 reported_s = now_s

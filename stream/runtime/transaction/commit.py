@@ -144,7 +144,6 @@ class Committer:
     async def _send(self, name: str, partition: int, batches: list[RecordBatch]) -> None:
         topic = self.connection.topic(name)
         for batch in batches:
-            await batch.compressed
             sent = await (await self._producer.send_batch(batch, topic, partition=partition))
             if partition == self.partition:
                 if sent.offset < self.ends.get(name, 0):

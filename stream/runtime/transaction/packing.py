@@ -1,15 +1,12 @@
-"""Packs records into Kafka's record batches (magic 2), on another thread where they are many.
+"""Packs records into Kafka's record batches (magic 2), many at a time.
 
-aiokafka's builder takes a record at a time and compresses on the event loop, which together cost a
-tenth of a worker's time.
+aiokafka's builder takes a record at a time, which cost a tenth of a worker's time.
 """
 
-import asyncio
 import gzip
 import struct
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
 
 import cramjam
@@ -30,32 +27,17 @@ _LZ4_FRAME_START = bytes.fromhex("04224d18606051")
 _LZ4_BLOCK_BYTES = 1 << 20
 _LZ4_STORED_AS_IS = 1 << 31
 _MOST_FRAMING_BYTES = 24
-_QUICKER_HERE_BYTES = 300_000
-
-_compressing = ThreadPoolExecutor(1, "compressing")
 
 
 class RecordBatch:
-    """What `send_batch` needs of a builder. Await `compressed` first."""
+    """What `send_batch` needs of a builder."""
 
-    def __init__(self, parts: list[Printed], size_bytes: int, compression: str) -> None:
+    def __init__(self, parts: list[Printed], compression: str) -> None:
+        *numbers, self._count = accumulate((len(part.key_size) for part in parts), initial=0)
+        framed = list(map(_framed, parts, numbers))
         self._codec, compress = _CODECS[compression]
-        self._count, self._created_ms = (
-            sum(len(part.key_size) for part in parts),
-            int(time.time() * 1000),
-        )
-
-        def pack() -> bytes:
-            numbers = accumulate((len(part.key_size) for part in parts), initial=0)
-            framed = list(map(_framed, parts, numbers))
-            return compress((np.concatenate(framed) if len(framed) > 1 else framed[0]).data)
-
-        loop = asyncio.get_running_loop()
-        if size_bytes > _QUICKER_HERE_BYTES:
-            self.compressed = loop.run_in_executor(_compressing, pack)
-        else:
-            self.compressed = loop.create_future()
-            self.compressed.set_result(pack())
+        self._records = compress((np.concatenate(framed) if len(framed) > 1 else framed[0]).data)
+        self._created_ms = int(time.time() * 1000)
         self._producer = (-1, -1, 0)
 
     def record_count(self) -> int:
@@ -75,7 +57,7 @@ class RecordBatch:
         head = struct.pack(
             ">hiqqqhii", _IN_A_TRANSACTION | self._codec, count - 1, *times, *self._producer, count
         )
-        checked = head + self.compressed.result()
+        checked = head + self._records
         return struct.pack(">qiibI", 0, len(checked) + 9, -1, 2, calc_crc32c(checked)) + checked
 
 
@@ -111,9 +93,7 @@ class Packer:
         return batches
 
     def _pack(self) -> None:
-        self._batches.append(
-            RecordBatch(self._unpacked, BATCH_BYTES - self._room_bytes, self._compression)
-        )
+        self._batches.append(RecordBatch(self._unpacked, self._compression))
         self._unpacked, self._room_bytes = [], BATCH_BYTES
 
 
@@ -157,7 +137,7 @@ def _varints(numbers: Column) -> tuple[Column, Column]:
 
 
 def _lz4_frame(records: memoryview) -> bytes:
-    # Block by block, because that is the call of cramjam's that lets other threads run.
+    # Block by block, because that is the call of cramjam's that lets the consumer's thread run.
     parts = [_LZ4_FRAME_START]
     for first in range(0, len(records), _LZ4_BLOCK_BYTES):
         plain = records[first : first + _LZ4_BLOCK_BYTES]

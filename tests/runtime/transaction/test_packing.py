@@ -1,6 +1,5 @@
 """aiokafka's reader gets back what was packed. The Kafka tests show the same of a broker."""
 
-import asyncio
 import random
 
 import pytest
@@ -9,13 +8,12 @@ from aiokafka.record.memory_records import MemoryRecords
 from stream.runtime.transaction.packing import BATCH_BYTES, Packer
 
 
-async def packed(compression, *lots):
+def packed(compression, *lots):
     packer = Packer(compression)
     for records in lots:
         packer.add(records)
     batches = packer.take()
     for batch in batches:
-        await batch.compressed
         batch._set_producer_state(7, 2, 100)
     return [bytes(batch._build()) for batch in batches]
 
@@ -32,12 +30,12 @@ def test_records_of_every_size_come_back_in_order(compression):
         [(b"k%d" % n, b"v" * 9) for n in range(70_000)],
     ]
     found = []
-    for data in asyncio.run(packed(compression, *lots)):
+    for data in packed(compression, *lots):
         batch = MemoryRecords(data).next_batch()
         assert batch.validate_crc()
         assert (batch.is_transactional, batch.producer_id, batch.base_sequence) == (True, 7, 100)
         records = list(batch)
         assert len(data) < BATCH_BYTES or len(records) == 1
-        assert [one.offset for one in records] == list(range(batch.next_offset))
-        found += [(one.key, one.value) for one in records]
+        assert [record.offset for record in records] == list(range(batch.next_offset))
+        found += [(record.key, record.value) for record in records]
     assert found == [record for lot in lots for record in lot]
