@@ -24,8 +24,6 @@ IN_THE_CORE = {
 }
 COMMAND_COLUMNS = {"cost_usd", "nypa_kwh", "nypa_demand_kw"}
 """Of `explain`, `compare` and the exports, which have no schema."""
-LINE_INPUTS = {("stream/desk/queries/tags.py", name) for name in ("tag_kw", "cycle_days")}
-"""The desk reads these from the `inputs` of published lines."""
 
 
 def literals():
@@ -58,4 +56,4 @@ def test_a_name_is_spelt_only_where_it_is_declared_or_is_a_public_field():
         if path != DECLARATIONS and not path.startswith("stream/tariff/rge_")
         if path.startswith(CORE) or name not in fields
     }
-    assert not strays - IN_THE_CORE - LINE_INPUTS
+    assert not strays - IN_THE_CORE

@@ -12,6 +12,7 @@ from stream.desk.queries.view import Money, View, money
 from stream.desk.storage.outputs import ReadBlock, parse_minute
 from stream.ledger.records.shapes import VOID, CapacityPrices
 from stream.model.columns import Column, integers
+from stream.model.determinants.registry import CYCLE_DAYS, DAYS, TAG_KW
 from stream.model.events import PROFILE, RECHARGE_NY
 from stream.model.exact import MICRO, micro_text, to_micro
 from stream.tariff.figures import Figures
@@ -174,8 +175,10 @@ def _price(accounts: list[_Account]) -> tuple[list[int], list[int]]:
     )
     inputs = dict(zip(("loss_factor", "capacity_ratio", *_PRICES), columns[1:], strict=True))
     figures = {name: Figures.of(integers(list(micros)), MICRO) for name, micros in inputs.items()}
-    figures |= dict.fromkeys(("cycle_days", "tag_kw"), Figures.of(np.ones(len(accounts), int)))
-    figures["days"] = Figures.of(np.full(len(accounts), MONTHS))
+    figures |= dict.fromkeys(
+        (CYCLE_DAYS.name, TAG_KW.name), Figures.of(np.ones(len(accounts), int))
+    )
+    figures[DAYS.name] = Figures.of(np.full(len(accounts), MONTHS))
     lines = (line.formula for line in CAPACITY if line.with_capacity_ratio)
     ucap, reserve = (formula.work_out(figures.__getitem__, len(accounts)) for formula in lines)
 

@@ -103,11 +103,11 @@ WEIGHTED_FORWARD_PRICE = declare(Dated(
 ))
 
 # From the calendar.
-declare(Dated(
+DAYS = declare(Dated(
     "days", _DAYS, "Days of the period or of its month, whatever the `tou`",
     MarketView.days, is_reserved=True,
 ))
-declare(Dated(
+CYCLE_DAYS = declare(Dated(
     "cycle_days", _DAYS, "Days of the whole cycle, or of a usage total",
     lambda view, _: Fraction(view.setting.cycle_days), is_reserved=True,
 ))
