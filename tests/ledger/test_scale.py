@@ -395,12 +395,13 @@ def test_a_held_period_keeps_the_peak_hour_that_sets_its_tag():
     assert reasons(send(desk, whole_month(22)).charges) == [(month(22), "complete", "123.00")]
 
 
-def test_a_meter_can_mend_a_held_period_behind_the_window():
+def test_a_held_period_behind_its_meters_window_is_mended_by_account():
     desk = Desk(JUNE, correction_months=1)
     send(desk, rate(), ev.account(rate="flat", meters=meters("M")))
     later = [whole_month(at, meter="M") for at in range(1, 7)]
     follow(desk, [ev.load(JUNE, "2017-06-15", meter="M"), *later])
-    output = send(desk, ev.load("2017-06-15", JULY, meter="M"))
+    assert is_behind_the_window(desk, ev.load("2017-06-15", JULY, meter="M"))
+    output = send(desk, ev.load("2017-06-15", JULY))
     assert reasons(output.charges) == [(JUNE, "complete", "7200.00")]
 
 
@@ -410,12 +411,13 @@ def test_register_reads_can_mend_a_held_period_behind_the_window():
     assert reasons(output.charges) == [(JUNE, "complete", "7200.00")]
 
 
-def test_a_silent_period_behind_the_window_is_billed_or_no_longer_held():
+def test_a_silent_period_behind_the_window_can_still_be_billed():
     desk = Desk(JUNE, correction_months=1)
     send(desk, rate(), ev.account(rate="flat"))
     follow(desk, map(whole_month, range(1, 6)), 1)
-    desk.send(ev.load())
-    assert desk.accrual()["status"] != "held"
+    assert desk.accrual()["status"] == "held"
+    assert reasons(send(desk, ev.load()).charges) == [(JUNE, "complete", "7200.00")]
+    assert is_behind_the_window(desk, whole_month(0, kwh=5, version=1))
 
 
 # Register reads out of order.

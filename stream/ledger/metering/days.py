@@ -232,7 +232,9 @@ class Days(Dated[StoredDay]):
         """Write the journal and the older days. Returns what the saved holders' rows must hold."""
         holders, step = self.holders, self.journal.step
         self.close_unchanged()
-        self.journal.choose_overdue()
+        extra = self.extra_rows()
+        tracks = np.bincount(self.holder[extra], self.track_count[extra], holders.end_row)
+        self.journal.choose_overdue(tracks)
         slots = np.array(sorted(holders.to_save), np.int64)
         holders.to_save.clear()
         self.journal.write(slots, now_s)

@@ -64,21 +64,24 @@ class Journal:
         steps = (entry.step for entry in self._entries)
         self.step = max(self.step, int(holders.saved_step.max()), *steps)
 
-    def choose_overdue(self) -> None:
-        """Have a holder saved for each so many values, and more if the entries are too many."""
+    def choose_overdue(self, extra_tracks: Column) -> None:
+        """Have a holder saved for each so many values, and more if the entries are too many.
+
+        Each of a holder's `extra_tracks` counts as another holder, so a large one is saved seldom.
+        """
         holders, entries = self._holders, self._entries
         unsaved, arrived = holders.unsaved_step, sum(len(runs.values) for runs in self.pending)
-        self._unpaid_values = (
-            arrived + self._unpaid_values if self._values + arrived > FEWEST_VALUES else 0
-        )
-        if (count := self._unpaid_values // VALUES_A_HOLDER) >= min(
-            FEWEST_SAVES, 1 + holders.end_row // 8
-        ):
-            self._unpaid_values = 0
+        is_long = self._values + arrived > FEWEST_VALUES
+        self._unpaid_values = arrived + self._unpaid_values if is_long else 0
+        count = self._unpaid_values // VALUES_A_HOLDER
+        if count >= min(FEWEST_SAVES, 1 + holders.end_row // 8):
             for runs in self.pending:
                 unsaved[runs.holder[unsaved[runs.holder] == 0]] = self.step + 1
             slots = unsaved.nonzero()[0]
-            holders.to_save.update(slots[unsaved[slots].argsort(kind="stable")[:count]].tolist())
+            slots = slots[unsaved[slots].argsort(kind="stable")[:count]]
+            paid = (1 + extra_tracks[slots]).cumsum() <= count
+            holders.to_save.update(slots[paid].tolist())
+            self._unpaid_values *= not paid.any()
         if len(entries) > MOST_ENTRIES:
             last_step = entries[MOST_ENTRIES_A_CUT - 1].step
             holders.to_save.update(((unsaved > 0) & (unsaved <= last_step)).nonzero()[0].tolist())

@@ -37,11 +37,16 @@ class Intake:
         accounts, days = self.accounts, days_of(runs.start)
         inside = days >= accounts.window_start_day[slots]
         for at in (~inside).nonzero()[0].tolist():
-            first_day, last_minute = int(accounts.window_start_day[slots[at]]), runs.last_start(at)
-            behind = range(int(days[at]), min(first_day, day_of(last_minute) + 1))
-            inside[at] = all(map(accounts.file(int(slots[at])).lies_in_unbilled, behind))
+            first_day, day = int(accounts.window_start_day[slots[at]]), int(days[at])
+            is_open = accounts.file(int(slots[at])).lies_in_unbilled
+            # A register's read at midnight also ends the day before.
+            last_day = day_of(runs.last_start(at) - bool(runs.label[at]))
+            if last_day < day:
+                inside[at] = is_open(last_day) or is_open(day)
+            else:
+                inside[at] = all(map(is_open, range(day, min(first_day, last_day + 1))))
             if not inside[at]:
-                cause = behind_window(behind.start, first_day, "account")
+                cause = behind_window(day, first_day, "account")
                 verdicts.faults.setdefault(int(runs.message[at]), [cause])
         unknown, parked = inside & ~accounts.has_terms[slots], accounts.parked_intervals[slots]
         return np.asarray(

@@ -2,7 +2,7 @@
 
 A holder is an account, a meter or a register. When it is saved, its newest changed row is stored
 within the holder's own. The others are shelved under their own keys, and opened again when a late
-value or a review needs them. A commit saves any holder that has more than `most_open` rows open.
+value or a review needs them. Each holder may have `most_open` rows open, and all share some extra.
 """
 
 from abc import ABC, abstractmethod
@@ -22,6 +22,8 @@ Shape = TypeVar("Shape", StoredDay, Period)
 
 DAY_BITS = 20
 ROWS_A_FREEZE = 400
+# Enough for the years of a backfill, whose days would else be written again for each meter.
+MOST_EXTRA_ROWS = 2_000
 
 
 class Holders(Table):
@@ -138,7 +140,7 @@ class Dated(Table, ABC, Generic[Shape]):
 
     def rows_of(self, slots: Column) -> Column:
         """The open rows of distinct holders, by holder and day."""
-        others = np.fromiter(self._others.values(), np.int64)
+        others = self.extra_rows()
         rows = np.concatenate(
             (*self._layers()[:, slots], others[np.isin(self.holder[others], slots)])
         )
@@ -146,12 +148,17 @@ class Dated(Table, ABC, Generic[Shape]):
         return np.asarray(rows[np.lexsort((self.day[rows], self.holder[rows]))])
 
     def close_unchanged(self) -> None:
-        """The first step of a commit. A holder left with too many open rows is to be saved."""
+        """The first step of a commit. If too many rows are left open, their holders are saved."""
         if self._opened:
             rows, self._opened = distinct(np.concatenate(self._opened)), []
             self.release(rows[(self.holder[rows] > 0) & ~self.dirty[rows]])
             self._promote()
-            self.holders.to_save.update(key >> DAY_BITS for key in self._others)
+            if len(self._others) > MOST_EXTRA_ROWS:
+                self.holders.to_save.update(key >> DAY_BITS for key in self._others)
+
+    def extra_rows(self) -> Column:
+        """The open rows beyond each holder's `most_open`."""
+        return np.fromiter(self._others.values(), np.int64)
 
     def shelve(self, slots: Column) -> list[Any]:
         """Write the holders' older rows under their own keys. Returns each one's newest, if any."""
