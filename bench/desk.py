@@ -238,7 +238,7 @@ def main(accounts: int, readings_per_s: int, samples: int) -> None:
             sys.exit(f"Failed: {error}")
     print(json.dumps(figures, indent=2))
     for name, target_ms in (("routes", ROUTE_TARGET_MS), ("screen", SCREEN_TARGET_MS)):
-        worst = max(each["p95_ms"] for each in figures[name].values())
+        worst = max(figure["p95_ms"] for figure in figures[name].values())
         verdict = "met" if worst < target_ms else "MISSED"
         say(f"{name}: worst 95th percentile {worst} ms, target {target_ms} ms: {verdict}")
 

@@ -45,7 +45,7 @@ def _measure(run: Run, feed: HeadEnd | Workload, hours: Iterable[Iterable[Messag
         wait_until(lambda: "Dashboard:" in dashboard.output, "the dashboard", dashboard)
         _wait_for_charts(dashboard, run.accounts)
         samples = [_burst(run, topics, worker, dashboard, burst) for burst in bursts]
-    return {name: spread([one[name] for one in samples], 2) for name in samples[0]}
+    return {name: spread([sample[name] for sample in samples], 2) for name in samples[0]}
 
 
 def _burst(
@@ -72,7 +72,7 @@ def _burst(
         "charts_s": time.monotonic() - began_s,
     }
     latest = topics.latest_accruals(range(run.accounts)).values()
-    if shown_kwh != (kwh := sum(Decimal(orjson.loads(one)["kwh"] or 0) for one in latest)):
+    if shown_kwh != (kwh := sum(Decimal(orjson.loads(accrual)["kwh"] or 0) for accrual in latest)):
         raise BenchError(f"the desk shows {shown_kwh} kWh, and the accruals have {kwh}")
     say(", ".join(f"{name} {figure:.2f}" for name, figure in figures.items()))
     return figures

@@ -36,7 +36,9 @@ def _compare(run: Run, accounts: int, steps: int | None) -> Figures:
         courses[name] = (
             sampled_day(feed, steps, run.repeats) if steps else whole_days(feed, _SMALL_BOOK_DAYS)
         )
-    entries = [Entry(f"{name}-{accounts}", "wattledger", each) for name, each in courses.items()]
+    entries = [
+        Entry(f"{name}-{accounts}", "wattledger", course) for name, course in courses.items()
+    ]
     return {
         "accounts": accounts,
         "feeds": dict(zip(courses, take_turns(run, entries), strict=True)),

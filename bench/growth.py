@@ -127,7 +127,7 @@ def _cpu_ms(name: str, way: str, sizes: list[int], repeats: int) -> list[float]:
     samples: list[list[float]] = []
     while len(samples) < repeats and sum(map(sum, samples)) < _ENOUGH_CPU_S * repeats:
         samples.append([_cpu_s(name, way, size) for size in sizes])
-    return [round(1000 * statistics.median(each), 1) for each in zip(*samples, strict=True)]
+    return [round(1000 * statistics.median(timings), 1) for timings in zip(*samples, strict=True)]
 
 
 def _cpu_s(name: str, way: str, size: int) -> float:
@@ -137,7 +137,7 @@ def _cpu_s(name: str, way: str, size: int) -> float:
     started_s = time.process_time()
     accruals = _WAYS[way](batches)
     spent_s = time.process_time() - started_s
-    found = sum(Decimal(each["kwh"] or 0) for each in accruals if each["status"] != "void")
+    found = sum(Decimal(accrual["kwh"] or 0) for accrual in accruals if accrual["status"] != "void")
     if found != wanted:
         raise BenchError(f"{size} {name} by {way} gave {found} kWh, and not {wanted}")
     return spent_s

@@ -163,7 +163,7 @@ def outstanding(account: int, step: int) -> list[int]:
 def _sent_as_estimated(account: int, intervals: range) -> list[int]:
     start = load_start(account)
     fates = _fates()[start + intervals.start : start + intervals.stop]
-    return [each for each, fate in zip(intervals, fates, strict=True) if fate == _ESTIMATED]
+    return [interval for interval, fate in zip(intervals, fates, strict=True) if fate == _ESTIMATED]
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ class HeadEnd:
         if self.rate == "profile":
             events += self._profile_market()
         if self.rate == BLOCK_AND_INDEX:
-            events += (rate_event(one.text) for one in entries() if one.name == self.rate)
+            events += (rate_event(entry.text) for entry in entries() if entry.name == self.rate)
         for event in events:
             yield b"SC8", orjson.dumps(event)
 
@@ -277,13 +277,18 @@ class HeadEnd:
     def estimated_intervals(self, account: int, stop: int) -> set[int]:
         """An estimated register read makes an estimate of the intervals on both sides of it."""
         sent = _sent_as_estimated(account, range(stop))
-        return {*sent, *(each + 1 for each in sent if self.registers and each + 1 < stop)}
+        return {
+            *sent,
+            *(interval + 1 for interval in sent if self.registers and interval + 1 < stop),
+        }
 
     def _values(self, account: int, first: int, stop: int) -> bytes:
         if not self.registers:
             return energy_json(account, first, stop)
         running, start = _running_wh(), load_start(account)
-        dials_wh = (running[start + each + 1] - running[start] for each in range(first, stop))
+        dials_wh = (
+            running[start + interval + 1] - running[start] for interval in range(first, stop)
+        )
         return b",".join(b"%d.%03d" % divmod(wh, 1000) for wh in dials_wh)
 
     def _event(self, account: int, interval: int, values: bytes, more: bytes = b"") -> Message:

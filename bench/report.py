@@ -40,16 +40,16 @@ def _rate(figures: Figures) -> str:
 
 
 def _engines(figures: Figures, _: Results) -> Iterator[Row]:
-    timed = {name: each for name, each in figures.items() if "error" not in each}
-    for name, each in figures.items():
+    timed = {name: entry for name, entry in figures.items() if "error" not in entry}
+    for name, entry in figures.items():
         if name in timed:
-            details = "{accruals_a_message} accruals a message, {timing}".format(**each)
-            yield name, f"{_rate(each)}, {details}"
+            details = "{accruals_a_message} accruals a message, {timing}".format(**entry)
+            yield name, f"{_rate(entry)}, {details}"
         else:
-            yield name, _failure(each)
+            yield name, _failure(entry)
     if ours := timed.pop("wattledger", None):
-        for name, each in timed.items():
-            yield f"wattledger / {name}", _ratio(ours["per_s"], each["per_s"])
+        for name, entry in timed.items():
+            yield f"wattledger / {name}", _ratio(ours["per_s"], entry["per_s"])
 
 
 def _blocks(figures: Figures, results: Results) -> Iterator[Row]:
@@ -61,23 +61,23 @@ def _blocks(figures: Figures, results: Results) -> Iterator[Row]:
 
 def _cpu(figures: Figures, _: Results) -> Iterator[Row]:
     feeds = figures["feeds"]
-    for name, each in feeds.items():
-        ratio = _ratio(each["cpu_us"], feeds["hourly"]["cpu_us"])
+    for name, entry in feeds.items():
+        ratio = _ratio(entry["cpu_us"], feeds["hourly"]["cpu_us"])
         yield (
             f"{name}, {figures['accounts']:,} accounts",
-            f"{each['cpu_us']} µs a reading, {ratio} of hourly's, "
-            f"{each['accruals_a_message']} accruals a message",
+            f"{entry['cpu_us']} µs a reading, {ratio} of hourly's, "
+            f"{entry['accruals_a_message']} accruals a message",
         )
 
 
 def _growth(figures: Figures, _: Results) -> Iterator[Row]:
     for name, ways in figures["cases"].items():
-        for way, each in ways.items():
-            what = "{}, {:,} to {:,}, by {}".format(name, *each["sizes"], way)
-            if "timeout_s" in each:
-                yield what, f"timed out after {each['timeout_s']} s"
+        for way, entry in ways.items():
+            what = "{}, {:,} to {:,}, by {}".format(name, *entry["sizes"], way)
+            if "timeout_s" in entry:
+                yield what, f"timed out after {entry['timeout_s']} s"
             else:
-                few, many = each["cpu_ms"]
+                few, many = entry["cpu_ms"]
                 yield what, f"{_ratio(many, few)} times the CPU ({few:,} to {many:,} ms)"
 
 

@@ -39,7 +39,7 @@ class Results:
     def per_s(self, workload: str) -> dict[str, int]:
         """Each contender's rate. In `blocks` a reading is one interval."""
         contenders = self.measures.get(workload, {})
-        return {name: each["per_s"] for name, each in contenders.items() if "per_s" in each}
+        return {name: entry["per_s"] for name, entry in contenders.items() if "per_s" in entry}
 
     def _conditions(self) -> Figures:
         return {"format": _FORMAT, "accounts": self.accounts, "hardware": self.hardware}

@@ -38,14 +38,17 @@ def workers(run: Run) -> Figures:
 
         wait_until(settled, "two workers to share the partitions", *pair)
         deliver(topics, "readings", book.hours(0, 1), *pair)
-        offsets_before, cpu_before = topics.committed("readings"), [each.cpu_s() for each in pair]
+        offsets_before, cpu_before = (
+            topics.committed("readings"),
+            [worker.cpu_s() for worker in pair],
+        )
         commits = deliver(topics, "readings", book.hours(1, stop), *pair)
-        cpu_s = [each.cpu_s() - before for each, before in zip(pair, cpu_before, strict=True)]
+        cpu_s = [worker.cpu_s() - before for worker, before in zip(pair, cpu_before, strict=True)]
         offsets, held = topics.committed("readings"), sorted(topics.assignments())
         book.check_accruals(0, stop)
-    readings = [sum(offsets[each] - offsets_before[each] for each in own) for own in held]
+    readings = [sum(offsets[place] - offsets_before[place] for place in places) for places in held]
     return steady_rates(commits, run.repeats) | {
-        "partitions": [sorted(own) for own in held],
+        "partitions": [sorted(places) for places in held],
         "reading_shares": [round(count / sum(readings), 3) for count in readings],
         "cpu_shares": [round(seconds / sum(cpu_s), 3) for seconds in cpu_s],
     }

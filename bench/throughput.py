@@ -26,19 +26,19 @@ _WARM_HOURS = 4
 
 def heats(name: str, contenders: list[str]) -> list[list[str]]:
     """Those of the contenders that run this measure, in the groups that are timed together."""
-    entered = [each for each in STEPS_A_STRETCH[name] if each in contenders]
-    pair = [each for each in entered if each in PAIR]
-    return ([pair] if pair else []) + [[each] for each in entered if each not in PAIR]
+    entered = [engine for engine in STEPS_A_STRETCH[name] if engine in contenders]
+    pair = [engine for engine in entered if engine in PAIR]
+    return ([pair] if pair else []) + [[engine] for engine in entered if engine not in PAIR]
 
 
 def throughput(run: Run, name: str, engines: list[str]) -> dict[str, Figures]:
     entries = [Entry(name, engine, _course(run, name, engine)) for engine in engines]
     figures = dict(zip(engines, take_turns(run, entries), strict=True))
-    for engine, each in figures.items():
+    for engine, result in figures.items():
         # Changes to one period share an accrual where a batch of wattledger's holds several.
         may_share = name == "headend" or (engine == "wattledger" and run.accounts < FULL_SIZE)
-        if each["accruals_a_message"] < 1 and not may_share:
-            raise BenchError(f"{engine} wrote {each['accruals_a_message']} accruals a message")
+        if result["accruals_a_message"] < 1 and not may_share:
+            raise BenchError(f"{engine} wrote {result['accruals_a_message']} accruals a message")
     return figures
 
 

@@ -35,7 +35,7 @@ class Progress(NamedTuple):
 
 
 def _progress(offsets: Offsets, workers: Sequence[Process]) -> Progress:
-    return Progress(time.monotonic(), sum(offsets), sum(each.cpu_s() for each in workers))
+    return Progress(time.monotonic(), sum(offsets), sum(worker.cpu_s() for worker in workers))
 
 
 def watch(topics: Topics, topic: str, ends: Offsets, *workers: Process) -> list[Progress]:
@@ -79,7 +79,10 @@ def reveal(topics: Topics, topic: str, ends: Offsets, *workers: Process) -> list
     before = _progress(topics.committed(topic), workers)
     topics.release()
     commits = watch(topics, topic, ends, *workers)
-    return [before, *([each for each in commits if each.messages > before.messages] or commits)]
+    return [
+        before,
+        *([commit for commit in commits if commit.messages > before.messages] or commits),
+    ]
 
 
 def deliver(
@@ -129,8 +132,8 @@ def rates(parts: Sequence[Progress], weights: Sequence[float], readings_each: in
     return {
         "per_s": round(1 / statistics.fmean(seconds, weights)),
         "cpu_us": round(statistics.fmean(cpu_us, weights), 2),
-        "stretches_per_s": [round(1 / each) for each in seconds],
-        "stretches_cpu_us": [round(each, 2) for each in cpu_us],
+        "stretches_per_s": [round(1 / part_s) for part_s in seconds],
+        "stretches_cpu_us": [round(part_us, 2) for part_us in cpu_us],
         "timed_messages": sum(part.messages for part in parts),
         "timed_s": round(sum(part.seconds for part in parts), 1),
     }

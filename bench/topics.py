@@ -138,11 +138,11 @@ class Topics:
 
     def committed_together(self, *topics: str) -> list[Offsets]:
         """The group's offsets in each topic, all at one moment."""
-        asked = [each for topic in dict.fromkeys(topics) for each in self._partitions(topic)]
+        asked = [place for topic in dict.fromkeys(topics) for place in self._partitions(topic)]
         found = _ask_coordinator(lambda: self._observer.committed(asked, TIMEOUT_S))
-        offsets = {(each.topic, each.partition): max(each.offset, 0) for each in found}
+        offsets = {(place.topic, place.partition): max(place.offset, 0) for place in found}
         return [
-            [offsets[each.topic, each.partition] for each in self._partitions(topic)]
+            [offsets[place.topic, place.partition] for place in self._partitions(topic)]
             for topic in topics
         ]
 
@@ -155,7 +155,8 @@ class Topics:
         held = (member.assignment.topic_partitions for member in described.members)
         readings = self.name("readings")
         return [
-            [each.partition for each in partitions if each.topic == readings] for partitions in held
+            [place.partition for place in partitions if place.topic == readings]
+            for partitions in held
         ]
 
     def _consumer(self, settings: dict[str, Any]) -> Consumer:

@@ -22,7 +22,7 @@ Decorator = Callable[[Command], Command]
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
-class _Setting(click.Option):
+class _OptionWithVariable(click.Option):
     def resolve_envvar_value(self, ctx: click.Context) -> str | None:
         # Kubernetes gives pods the address of a Service named `wattledger`, in WATTLEDGER_PORT.
         if (value := super().resolve_envvar_value(ctx)) and self.name == "port" and "://" in value:
@@ -48,7 +48,7 @@ class FigureParameter(click.ParamType):
 def setting(flag: str, *names: str, **attributes: Any) -> Decorator:
     """An option that falls back on its WATTLEDGER_* variable."""
     variable = "WATTLEDGER_" + flag.lstrip("-").replace("-", "_").upper()
-    attributes |= {"cls": _Setting, "envvar": variable, "show_default": True}
+    attributes |= {"cls": _OptionWithVariable, "envvar": variable, "show_default": True}
     return click.option(flag, *names, **attributes)
 
 

@@ -164,7 +164,9 @@ def _month_kwh(
 ) -> Formula | None:
     """Each energy line's kWh, numbered in their order, is shared among months by the profile."""
     parts = []
-    for number, energy in enumerate((own for own in record["lines"] if own["code"] == "energy"), 1):
+    for number, energy in enumerate(
+        (other for other in record["lines"] if other["code"] == "energy"), 1
+    ):
         own = [hour for hour in hours if hour.tou == energy.get("tou")]
         in_month = [hour for hour in own if hour.start.startswith(line["month"])]
         known[f"kwh_{number}"] = energy["inputs"][BALANCE_KWH.name]

@@ -44,7 +44,7 @@ class Source:
     def open(self) -> io.BufferedReader:
         if self.on_read is None:
             return io.BufferedReader(io.FileIO(self.path))
-        return io.BufferedReader(_Metered(self.path, self.on_read), CHUNK_BYTES)
+        return io.BufferedReader(_CountedFile(self.path, self.on_read), CHUNK_BYTES)
 
     @property
     def suffix(self) -> str:
@@ -56,7 +56,7 @@ class Source:
         return not self.by_name and self.suffix not in _DATA_SUFFIXES
 
 
-class _Metered(io.FileIO):
+class _CountedFile(io.FileIO):
     def __init__(self, path: Path, on_read: Callable[[int], None]) -> None:
         super().__init__(path)
         self._on_read = on_read

@@ -136,10 +136,8 @@ def bill(
 
     `hours_for` names the account whose hourly detail is wanted.
     """
-    ledger, now_s = (
-        Ledger(MemoryStore(), _for_files(rules), live=False, hours_for=hours_for),
-        _seconds(as_of),
-    )
+    ledger = Ledger(MemoryStore(), _for_files(rules), live=False, hours_for=hours_for)
+    now_s = _seconds(as_of)
     ledger.set_time(now_s, now_s)
     rejects, notices = _apply(ledger, events, 0)
     ledger.upkeep.stop_settling()
@@ -200,11 +198,9 @@ def _apply(
 ) -> tuple[list[Reject], list[Notice]]:
     rejects: list[Reject] = []
     notices: list[Notice] = []
-    remaining, refused, given = (
-        iter(events),
-        ledger.outbox.changes.rejects,
-        ledger.outbox.changes.notices,
-    )
+    remaining = iter(events)
+    refused = ledger.outbox.changes.rejects
+    given = ledger.outbox.changes.notices
 
     def origin(offset: int) -> str:
         event = batch[offset]
@@ -216,8 +212,12 @@ def _apply(
             for index, event in enumerate(batch)
         ]
         ledger.apply(None, messages)
-        rejects += [Reject(origin(own.offset), own.reason, own.payload) for own in refused]
-        notices += [_notice(own, origin(own.origin[2]) if own.origin else None) for own in given]
+        rejects += [
+            Reject(origin(reject.offset), reject.reason, reject.payload) for reject in refused
+        ]
+        notices += [
+            _notice(notice, origin(notice.origin[2]) if notice.origin else None) for notice in given
+        ]
         refused.clear()
         given.clear()
         count += len(batch)

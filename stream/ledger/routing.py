@@ -83,7 +83,9 @@ class Router:
             except EventError as error:
                 batch.refuse(place, str(error))
         self._take_intervals(len(batch.payloads))
-        self.outbox.changes.rejects += (own for own in batch.rejects() if self._tells(own.topic))
+        self.outbox.changes.rejects += (
+            reject for reject in batch.rejects() if self._tells(reject.topic)
+        )
         for place, passed in sorted(batch.verdicts.passed_over.items()):
             self._give_notice(place, IGNORED, passed, passed.account, passed.meter)
         self._batch = Batch()

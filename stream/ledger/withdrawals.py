@@ -33,12 +33,10 @@ class ReadingWithdrawals:
     def __init__(
         self, accounts: Accounts, days: Days, meters: Meters, registers: Registers
     ) -> None:
-        self._accounts, self._days, self._meters, self._registers = (
-            accounts,
-            days,
-            meters,
-            registers,
-        )
+        self._accounts = accounts
+        self._days = days
+        self._meters = meters
+        self._registers = registers
         self._waiting: list[_Waiting] = []
 
     def too_late(self, event: Withdrawal) -> str | None:

@@ -93,9 +93,9 @@ def _check_together(terms: Account) -> None:
         raise check.refusal("rate", terms.rate, f"is not one of {', '.join(BUILT_IN_RATES)}")
     if any(_overlap(*pair) for pair in combinations(terms.nypa, 2)):
         raise EventError("nypa: two allocations overlap")
-    for one, other in combinations(terms.meters, 2):
-        if one.meter == other.meter and _overlap(one, other):
-            raise EventError(f"meters: {check.shown(one.meter)} is listed twice for the same time")
+    for use, other in combinations(terms.meters, 2):
+        if use.meter == other.meter and _overlap(use, other):
+            raise EventError(f"meters: {check.shown(use.meter)} is listed twice for the same time")
     for rule, rival in combinations(terms.tou, 2):
         same_hours = rule.from_hour < rival.to_hour and rival.from_hour < rule.to_hour
         same_months = not (rule.months and rival.months) or set(rule.months) & set(rival.months)

@@ -169,7 +169,9 @@ def _series(
         raise EventError(f"{name} is an empty list")
     # Naming each value costs as much as parsing it, so that waits for a fault.
     with suppress(EventError):
-        return [None if one is None else parse(name, one) for one in check.sequence(name, sent)], ()
+        return [
+            None if value is None else parse(name, value) for value in check.sequence(name, sent)
+        ], ()
     values: list[int | None] = []
     faults: list[str] = []
     for index, value in enumerate(check.sequence(name, sent)):

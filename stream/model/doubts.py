@@ -48,7 +48,7 @@ def _wrong_units(event: Event) -> Iterator[str]:
                 )
         case Adders():
             rates = event.micro_usd_per_kwh
-            name = max(rates, key=lambda one: abs(rates[one]), default=None)
+            name = max(rates, key=lambda code: abs(rates[code]), default=None)
             if name and abs(rates[name]) > MOST_MICRO_USD_PER_KWH:
                 yield f"the adder {name}, {short_text(rates[name])} $/kWh, looks like $/MWh"
         case Capacity():
@@ -72,7 +72,7 @@ def _wrong_units(event: Event) -> Iterator[str]:
 def are_near_zero(micro_usd_per_mwh: Sequence[int | None]) -> bool:
     """Whether these are a day's prices or more, and all as small as $/kWh would be."""
     return len(micro_usd_per_mwh) >= HOURS_OF_SHORTEST_DAY and all(
-        one is not None and abs(one) <= MICRO for one in micro_usd_per_mwh
+        micro is not None and abs(micro) <= MICRO for micro in micro_usd_per_mwh
     )
 
 

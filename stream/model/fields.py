@@ -58,7 +58,7 @@ def mapping(name: str, value: object, allowed: frozenset[str] | None = None) -> 
 
 def given(name: str, value: object, allowed: frozenset[str]) -> Fields:
     """An object's fields, less those that are null."""
-    return {key: one for key, one in mapping(name, value, allowed).items() if one is not None}
+    return {key: entry for key, entry in mapping(name, value, allowed).items() if entry is not None}
 
 
 def sequence(name: str, value: object, most: int = MAX_LIST_VALUES) -> list[Any]:

@@ -66,7 +66,9 @@ def _shown(name: str, value: Any) -> str:
     if value is None or value == () or value == {} or (name == "end_day" and value == FOREVER_DAY):
         return "none"
     if isinstance(value, dict | tuple):
-        entries = [_entry(name, one) for one in (value.items() if type(value) is dict else value)]
+        entries = [
+            _entry(name, entry) for entry in (value.items() if type(value) is dict else value)
+        ]
         return f"[{', '.join(entries[:_MOST_SHOWN] + ['...'] * (len(entries) > _MOST_SHOWN))}]"
     if name.startswith("micro_"):
         return short_text(value)

@@ -61,13 +61,13 @@ def admit(seen: list[Value], seen_rank: int, offered: Value, offered_rank: int) 
     if offered_rank < seen_rank:
         return Verdict.OUTRANKED
     rivals, bare = seen if offered_rank == seen_rank else [], _with_texts(offered, ())
-    earlier = next((one for one in rivals if _with_texts(one, ()) == bare), None)
+    earlier = next((rival for rival in rivals if _with_texts(rival, ()) == bare), None)
     if earlier is not None:
         if is_repeat(offered.replace, earlier.replace):
             return Verdict.REPEAT
         offered = _with_texts(offered, joined(offered.replace, earlier.replace))
-    rivals = [*(one for one in rivals if one is not earlier), offered]
-    if sum(len(one.replace) or 1 for one in rivals) > MAX_VALUES_A_VERSION:
+    rivals = [*(rival for rival in rivals if rival is not earlier), offered]
+    if sum(len(rival.replace) or 1 for rival in rivals) > MAX_VALUES_A_VERSION:
         raise EventError(TOO_MANY_VALUES)
     seen[:] = rivals
     return Verdict.STANDS

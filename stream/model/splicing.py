@@ -50,7 +50,8 @@ class Pieces(NamedTuple):
             pool = np.concatenate((pool, np.zeros(width, np.uint8)))
         text = np.empty(length + width, np.uint8)
         source, spots = (
-            np.ndarray(len(own) - width + 1, f"V{width}", own, strides=1) for own in (pool, text)
+            np.ndarray(len(array) - width + 1, f"V{width}", array, strides=1)
+            for array in (pool, text)
         )
         copies = [(target, start)]
         if len(long := (size > width).nonzero()[0]):
@@ -84,10 +85,8 @@ class Printed(NamedTuple):
 
     def between(self, first: int, end: int) -> "Printed":
         (pool, start, size), edges = self.pieces, np.append(self.first_piece, len(self.pieces.size))
-        own, sizes = (
-            slice(edges[first], edges[end]),
-            (self.key_size[first:end], self.value_size[first:end]),
-        )
+        own = slice(edges[first], edges[end])
+        sizes = (self.key_size[first:end], self.value_size[first:end])
         return Printed(
             Pieces(pool, start[own], size[own]), edges[first:end] - own.start, *sizes, self.width
         )

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from stream.model.calendar import FOREVER_DAY, day_start
 from stream.model.events import Account, Allocation, MeterUse
 
-Dated = TypeVar("Dated", Allocation, MeterUse)
+InForce = TypeVar("InForce", Allocation, MeterUse)
 Ranges = tuple[tuple[int, int], ...]
 """Of minutes."""
 
@@ -23,8 +23,8 @@ def as_served(standing: Iterable[Account]) -> list[Account]:
 
     The first reach back to the earliest `start` of any.
     """
-    sets = sorted(standing, key=lambda one: (effective_day(one), one.version))
-    if (first_day := min(one.start_day for one in sets)) < sets[0].start_day:
+    sets = sorted(standing, key=lambda terms: (effective_day(terms), terms.version))
+    if (first_day := min(terms.start_day for terms in sets)) < sets[0].start_day:
         sets[0] = replace(sets[0], start_day=first_day)
     for at in reversed(range(len(sets) - 1)):
         if sets[at + 1].end_day < sets[at].end_day:
@@ -33,16 +33,16 @@ def as_served(standing: Iterable[Account]) -> list[Account]:
 
 
 def switched(
-    sets: Sequence[Account], entries_of: Callable[[Account], tuple[Dated, ...]]
-) -> tuple[Dated, ...]:
+    sets: Sequence[Account], entries_of: Callable[[Account], tuple[InForce, ...]]
+) -> tuple[InForce, ...]:
     """The meters or allocations of consecutive sets, which switch on each `effective` day.
 
     One that goes on across that day stays one.
     """
-    if all(entries_of(one) == entries_of(sets[0]) for one in sets[1:]):
+    if all(entries_of(terms) == entries_of(sets[0]) for terms in sets[1:]):
         return entries_of(sets[0])
-    edges = [0, *(day_start(effective_day(one)) for one in sets[1:]), day_start(FOREVER_DAY)]
-    ended_at: dict[Dated, Dated] = {}
+    edges = [0, *(day_start(effective_day(terms)) for terms in sets[1:]), day_start(FOREVER_DAY)]
+    ended_at: dict[InForce, InForce] = {}
     for terms, (first, last) in zip(sets, pairwise(edges), strict=True):
         for entry in entries_of(terms):
             start, end = max(first, entry.start_minute), min(last, entry.end_minute)
@@ -59,7 +59,7 @@ def meter_service(sets: Sequence[Account]) -> dict[str, Ranges]:
     """When each meter's readings are billed to the account. `sets` are as served."""
     first, end = day_start(sets[0].start_day), day_start(sets[-1].end_day)
     service: dict[str, Ranges] = {}
-    for use in switched(sets, lambda one: one.meters):
+    for use in switched(sets, lambda terms: terms.meters):
         minutes = max(first, use.start_minute), min(end, use.end_minute)
         if minutes[0] < minutes[1]:
             service[use.meter] = (*service.get(use.meter, ()), minutes)

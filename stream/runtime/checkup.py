@@ -35,7 +35,7 @@ COORDINATOR_TIMEOUT_S = 15
 CheckResult = tuple[str, str]
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
     subject: str
     level: str
     text: str
@@ -43,7 +43,7 @@ class Finding(NamedTuple):
 
 async def check_up(
     connection: Connection, role: str, partitions: int | None, replication: int | None
-) -> AsyncIterator[Finding]:
+) -> AsyncIterator[Diagnosis]:
     """Run the checks. Raises FatalError if no broker lets us in."""
     patches.speed_up()
     async with admin_client(connection) as admin:
@@ -56,7 +56,7 @@ async def check_up(
             except (FatalError, KafkaError, OSError) as error:
                 results = [(FAIL, _cause(error, connection))]
             for verdict in results:
-                yield Finding(subject, *verdict)
+                yield Diagnosis(subject, *verdict)
 
 
 def _cause(error: Exception, connection: Connection) -> str:

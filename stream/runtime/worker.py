@@ -16,7 +16,7 @@ from stream.runtime.cluster.offsets import OffsetReader
 from stream.runtime.group.faust_app import App
 from stream.runtime.partitions.barrier import Barrier
 from stream.runtime.partitions.keeper import Keeper
-from stream.runtime.partitions.lane import Fetch, Lane, LaneInput, State
+from stream.runtime.partitions.lane import AnyMachine, Fetch, Lane, LaneInput
 from stream.runtime.settings import WorkerSettings
 from stream.runtime.storage.store import DataFolder, PartitionStores
 from stream.runtime.transaction.clock import BrokerClock
@@ -36,8 +36,8 @@ UNREADY_AFTER_S = 8
 PROMPT_INTERVAL_S = 0.05
 
 
-class Worker(Generic[State]):
-    open_ledger: Callable[[Store, int], State]
+class Worker(Generic[AnyMachine]):
+    open_ledger: Callable[[Store, int], AnyMachine]
     """The agents set this before the worker starts."""
 
     def __init__(self, settings: WorkerSettings, partitions: int, folder: DataFolder) -> None:
@@ -50,13 +50,13 @@ class Worker(Generic[State]):
         self.clock = BrokerClock()
         self.answered_s = time.monotonic()
         """When a broker last said what the topics are."""
-        self._keepers: list[Keeper[State]] = []
+        self._keepers: list[Keeper[AnyMachine]] = []
         self._unassigned_s: float | None = time.monotonic()
         self._stopping = False
         self._gave_way_s = -float("inf")
 
     @property
-    def lanes(self) -> list[Lane[State]]:
+    def lanes(self) -> list[Lane[AnyMachine]]:
         """The partitions that are open now."""
         return [keeper.lane for keeper in self._keepers if keeper.lane and keeper.lane.is_open]
 
@@ -169,7 +169,7 @@ class Worker(Generic[State]):
         So where someone waits for accruals, work and commits take turns.
         """
 
-        async def flush(lane: Lane[State]) -> None:
+        async def flush(lane: Lane[AnyMachine]) -> None:
             for _ in range(commits):
                 await lane.flush()
 

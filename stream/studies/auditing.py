@@ -15,7 +15,7 @@ _CENT = Fraction(1, 100)
 
 
 @dataclass
-class _Case:
+class _AuditedBill:
     billed: Record
     record: Record | None
     cause: str | None = None
@@ -39,7 +39,7 @@ def audit(book: Book, ours: Billing, received: list[Record], tolerance: Fraction
         for accrual in ours.accruals
         if accrual["status"] != "closed"
     }
-    cases = [_Case(billed, records.get(_key(billed))) for billed in received]
+    cases = [_AuditedBill(billed, records.get(_key(billed))) for billed in received]
     for case in cases:
         if case.record is None:
             waits = held.get(case.key)
@@ -56,7 +56,7 @@ def _key(record: Record) -> tuple[str, str]:
     return record["account"], record["period_start"]
 
 
-def _try_kwh(case: _Case, record: Record, tolerance: Fraction) -> None:
+def _try_kwh(case: _AuditedBill, record: Record, tolerance: Fraction) -> None:
     kwh, end = case.billed["kwh"], case.billed["period_end"]
     if end not in (None, record["period_end"]):
         case.detail = f"it ends on {end}, and our period on {record['period_end']}"
@@ -69,7 +69,9 @@ def _try_kwh(case: _Case, record: Record, tolerance: Fraction) -> None:
         case.cause = "kwh"
 
 
-def _try_slips(book: Book, records: list[Record], cases: list[_Case], tolerance: Fraction) -> None:
+def _try_slips(
+    book: Book, records: list[Record], cases: list[_AuditedBill], tolerance: Fraction
+) -> None:
     accounts = {case.key[0] for case in cases if case.cause == UNEXPLAINED}
     for slip in slips(book.of_accounts(accounts), records) if accounts else ():
         if not (cases := [case for case in cases if case.cause == UNEXPLAINED]):
@@ -81,7 +83,7 @@ def _try_slips(book: Book, records: list[Record], cases: list[_Case], tolerance:
                 case.cause, case.detail = slip.cause, slip.detail
 
 
-def _row(case: _Case) -> Record:
+def _row(case: _AuditedBill) -> Record:
     billed, record = case.billed, case.record or {}
     return {
         "account": billed["account"],

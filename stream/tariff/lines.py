@@ -13,7 +13,7 @@ from stream.model.determinants.kinds import (
     Derived,
     Determinant,
     Earlier,
-    Source,
+    MarketSource,
     Spread,
     Sum,
     Term,
@@ -155,7 +155,7 @@ class Rate:
         return tuple(dict.fromkeys((*first, *named)))
 
     @cached_property
-    def sources(self) -> tuple[Source, ...]:
+    def sources(self) -> tuple[MarketSource, ...]:
         """The market events that can change a bill, in the order in which a revision names them."""
         used = dict.fromkeys(
             source for needed in self.needs + self.terms for source in needed.sources

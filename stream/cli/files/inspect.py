@@ -47,7 +47,7 @@ def inspect(
         raise FatalError(f"--write-layout: {layout_path} must end in .toml")
     if absent := [path for path in files if str(path) != "-" and not path.exists()]:
         raise FatalError(f"{absent[0]}: no such file or folder")
-    inspection = _Inspection(output_format)
+    inspection = _Inspector(output_format)
     sources = [Source(str(path), path) for path in files]
     for batch in read_batches(sources, read_options, inspection.report):
         for event, _ in inspection.checker.check(batch):
@@ -59,7 +59,7 @@ def inspect(
     sys.exit(2 if not inspection.has_events else int(inspection.has_trouble))
 
 
-class _Inspection:
+class _Inspector:
     def __init__(self, output_format: str) -> None:
         self._format = output_format
         self.choices: dict[str, object] = {}

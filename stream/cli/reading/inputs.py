@@ -131,7 +131,7 @@ class Inputs:
             if source.name != "-" and not source.path.exists():
                 raise FatalError(f"{source.name}: no such file or folder")
         self._options, self._memory = options, memory
-        self._progress = _Progress()
+        self._progress = _ProgressLine()
         self._skipped: Counter[str] = Counter()
         self._notes: Counter[str] = Counter()
         self._listed = self._doubts = 0
@@ -242,7 +242,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-class _Progress:
+class _ProgressLine:
     """One line that is redrawn on a terminal, and otherwise a line every few seconds."""
 
     def __init__(self) -> None:

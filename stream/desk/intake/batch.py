@@ -25,8 +25,8 @@ RECOUNTED_A_STEP = 5000
 
 # The messages of each short topic name and partition, in order.
 OutputBatch = Mapping[tuple[str, int], Sequence[Message]]
-Change = TypeVar("Change")
-MessageReader = Callable[[int, list[Message]], list[Change]]
+AnyChange = TypeVar("AnyChange")
+MessageReader = Callable[[int, list[Message]], list[AnyChange]]
 """Takes a partition and some of its messages."""
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,9 @@ def ingest(db: sqlite3.Connection, batch: OutputBatch) -> None:
     """Reading comes before any write, so that a bad message is skipped whole, and counted."""
     skipped: list[str] = []
 
-    def read(topic: str, reader: MessageReader[Change], *, compacted: bool = False) -> list[Change]:
+    def read(
+        topic: str, reader: MessageReader[AnyChange], *, compacted: bool = False
+    ) -> list[AnyChange]:
         changes = []
         for (name, partition), messages in batch.items():
             if name == topic:
@@ -54,8 +56,8 @@ def ingest(db: sqlite3.Connection, batch: OutputBatch) -> None:
         return changes
 
     def read_keyed(
-        topic: str, reader: Callable[[str, bytes | None], Change | None]
-    ) -> list[Change]:
+        topic: str, reader: Callable[[str, bytes | None], AnyChange | None]
+    ) -> list[AnyChange]:
         read_each = _singly(
             lambda _, message: reader((message[1] or b"").decode(), message[2] or None)
         )
@@ -112,18 +114,18 @@ def _read_accruals(_: int, messages: list[Message]) -> list[AccrualChange]:
     return read_accruals(messages)
 
 
-def _singly(reader: Callable[[int, Message], Change | None]) -> MessageReader[Change]:
+def _singly(reader: Callable[[int, Message], AnyChange | None]) -> MessageReader[AnyChange]:
     return lambda partition, messages: list(
         filter(None, (reader(partition, message) for message in messages))
     )
 
 
 def _sound(
-    reader: MessageReader[Change],
+    reader: MessageReader[AnyChange],
     place: tuple[str, int],
     messages: list[Message],
     skipped: list[str],
-) -> list[Change]:
+) -> list[AnyChange]:
     """Halves a list that cannot be read, until the messages at fault stand alone."""
     try:
         return reader(place[1], messages)

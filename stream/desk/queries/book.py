@@ -19,15 +19,15 @@ from stream.desk.storage.sums import (
     QUANTITIES,
     UNBILLED,
     LoadSums,
+    MonthQuantities,
     OutlookSums,
-    Quantities,
     add_up,
 )
 from stream.desk.storage.totals import read_totals
 from stream.model.calendar import day_in_month, day_start
 from stream.model.exact import text
 
-Totals = dict[tuple[str, str], list[int]]
+GroupSums = dict[tuple[str, str], list[int]]
 
 
 class Component(Struct):
@@ -132,12 +132,12 @@ def desk(view: View, query: DeskQuery) -> Desk:
     )
 
 
-def _month_sums(totals: Totals, month: str) -> list[int]:
+def _month_sums(totals: GroupSums, month: str) -> list[int]:
     return add_up(totals[month, kind] for kind in (BILLED, UNBILLED) if (month, kind) in totals)
 
 
-def _quantities(sums: Sequence[int]) -> Quantities:
-    return Quantities(*sums[:QUANTITIES])
+def _quantities(sums: Sequence[int]) -> MonthQuantities:
+    return MonthQuantities(*sums[:QUANTITIES])
 
 
 def _month_to_date(sums: list[int], load: LoadSums) -> MonthToDate:
@@ -166,7 +166,7 @@ def _month_to_date(sums: list[int], load: LoadSums) -> MonthToDate:
     )
 
 
-def _projection(view: View, totals: Totals, month: str) -> Projection | None:
+def _projection(view: View, totals: GroupSums, month: str) -> Projection | None:
     """The month's projection. None once readings have passed its end, or with nothing open."""
     end_minute = day_start(day_in_month(parse_month(month) + 1))
     if (month, OUTLOOK) not in totals or (newest_reading_minute(view) or 0) > end_minute:
@@ -182,7 +182,7 @@ def _projection(view: View, totals: Totals, month: str) -> Projection | None:
     )
 
 
-def _unbilled(totals: Totals) -> Unbilled:
+def _unbilled(totals: GroupSums) -> Unbilled:
     months, total = [], 0
     for (month, kind), sums in sorted(totals.items(), reverse=True):
         if kind == UNBILLED:

@@ -17,7 +17,7 @@ from stream.desk.queries.peak import SummerQuery, all_tags
 from stream.desk.queries.tags import TagRow
 from stream.desk.queries.view import MonthText, Query, View, kwh, money
 from stream.desk.storage.outputs import cents, decode_accrual
-from stream.desk.storage.sums import CODES, QUANTITIES, UNBILLED, Quantities
+from stream.desk.storage.sums import CODES, QUANTITIES, UNBILLED, MonthQuantities
 from stream.desk.storage.totals import MAY_BE_UNBILLED, added_up
 from stream.model.spreadsheet import safe_cell
 
@@ -106,7 +106,7 @@ def unbilled_csv(view: View, query: UnbilledQuery) -> CsvRows:
             if kind == UNBILLED and query.month in (None, month):
                 amounts = sums[QUANTITIES:]
                 yield (
-                    *(month, *period, kwh(Quantities(*sums[:QUANTITIES]).wh)),
+                    *(month, *period, kwh(MonthQuantities(*sums[:QUANTITIES]).wh)),
                     *(money(amount) if amount else None for amount in amounts),
                     None if accrual.total is None else money(sum(amounts)),
                     accrual.waiting_for,

@@ -50,39 +50,39 @@ class TagTotals(Struct):
     change_usd: Money | None
 
 
-class _Tag(Struct, gc=False):
+class _ReadTag(Struct, gc=False):
     kw: str
 
 
-class _Split(Struct, gc=False):
+class _ReadSplit(Struct, gc=False):
     program: str
     ratio: str | None = None
 
 
-class _Period(Struct, gc=False):
+class _ReadPeriod(Struct, gc=False):
     period_end: str
     status: str
     empty_until: list[str] = []
     rate: str | None = None
-    tag: _Tag | None = None
-    nypa: _Split | None = None
+    tag: _ReadTag | None = None
+    nypa: _ReadSplit | None = None
     locality: str | None = None
     loss_factor: str | None = None
 
 
-class _Day(Struct, gc=False):
+class _ReadDay(Struct, gc=False):
     blocks: list[ReadBlock]
 
 
-class _Account(NamedTuple):
+class _TaggedAccount(NamedTuple):
     row: TagRow
     micro_load_kw: int | None
     micro_inputs: tuple[int, ...] | None
     """Next year's tag, the loss factor, the capacity ratio and the prices, if all are known."""
 
 
-_decode_period = msgspec.json.Decoder(_Period).decode
-_decode_day = msgspec.json.Decoder(_Day).decode
+_decode_period = msgspec.json.Decoder(_ReadPeriod).decode
+_decode_day = msgspec.json.Decoder(_ReadDay).decode
 
 
 def tag_table(
@@ -123,7 +123,9 @@ def _work_out(
     return [account.row for account in accounts], totals
 
 
-def _accounts(view: View, hour: str, prices: dict[str, tuple[int, ...]]) -> Iterator[_Account]:
+def _accounts(
+    view: View, hour: str, prices: dict[str, tuple[int, ...]]
+) -> Iterator[_TaggedAccount]:
     """The accounts in service in the hour, with its tag and split, and their newest terms."""
     day, minute = hour[:10], parse_minute(hour)
     for name, newest_body, then_body, day_body in view.db.execute(
@@ -151,7 +153,7 @@ def _accounts(view: View, hour: str, prices: dict[str, tuple[int, ...]]) -> Iter
         if has_tag and ratio and newest.loss_factor and newest.locality in prices:
             own = load or 0, to_micro(newest.loss_factor), to_micro(ratio)
             inputs = (*own, *prices[newest.locality or ""])
-        yield _Account(row, load, inputs)
+        yield _TaggedAccount(row, load, inputs)
 
 
 def _load(blocks: list[ReadBlock], minute: int) -> tuple[int | None, bool]:
@@ -166,7 +168,7 @@ def _load(blocks: list[ReadBlock], minute: int) -> tuple[int | None, bool]:
     return (micro_kwh, is_estimated) if minutes == 60 else (None, False)
 
 
-def _price(accounts: list[_Account]) -> tuple[list[int], list[int]]:
+def _price(accounts: list[_TaggedAccount]) -> tuple[list[int], list[int]]:
     """Fill in the rows' dollars. Returns their costs and changes, in cents."""
     if not accounts:
         return [], []

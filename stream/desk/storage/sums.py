@@ -16,7 +16,7 @@ ADDER_CODES = ("ufe", "ancillary", "ntac", "transmission_projects", "hedge", "su
 CODES = ("energy", *CAPACITY_CODES, *ADDER_CODES, "other")
 
 
-class Quantities(NamedTuple):
+class MonthQuantities(NamedTuple):
     """The start of a month's row; the cents of each of CODES follow."""
 
     periods: int = 0
@@ -33,7 +33,7 @@ class Quantities(NamedTuple):
         return self.nypa_wh + self.market_wh + self.retail_wh + self.unassigned_wh
 
 
-QUANTITIES = len(Quantities._fields)
+QUANTITIES = len(MonthQuantities._fields)
 
 
 class OutlookSums(NamedTuple):

@@ -33,7 +33,7 @@ def pack(kinds: Column, months: Column, sums: Column, counts: Column) -> list[by
     """Each row's packed parts, `counts` of them. `kinds` are places in KINDS."""
     if largest(sums) >= _LARGEST_PACKED:
         named = zip(map(month_text, months.tolist()), kinds.tolist(), sums.tolist(), strict=True)
-        parts = ((month, KINDS[kind], own) for month, kind, own in named)
+        parts = ((month, KINDS[kind], sums) for month, kind, sums in named)
         return list(map(encode, lists(parts, counts)))
     table = np.column_stack((np.full(len(sums), sums.shape[1]), kinds, months, sums))
     flat, part_bytes = table.astype(_INTEGER).tobytes(), table.shape[1] * _INTEGER.itemsize

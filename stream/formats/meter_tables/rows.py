@@ -22,7 +22,7 @@ from stream.formats.meter_tables.labels import (
 from stream.formats.meter_tables.sections import SECTION, Reader, Sections
 from stream.formats.options import COLUMN_OPTIONS, flag
 from stream.formats.series.clock import FileClock
-from stream.formats.series.owners import Channel
+from stream.formats.series.owners import MeterChannel
 from stream.formats.series.readings import Readings, check_not_negative, times
 from stream.formats.tables.header import FileColumn, TableHeader
 from stream.formats.tables.stated import Stated
@@ -78,7 +78,9 @@ class MeterRows:
             owner = self.ids.owner(cells)
             owner = owner._replace(meter=meter, place=None) if meter else owner
             is_export = self.ids.is_export_side(owner)
-            series = NOT_BILLED if is_export else self.readings.series(Channel(owner, *key[1:]))
+            series = (
+                NOT_BILLED if is_export else self.readings.series(MeterChannel(owner, *key[1:]))
+            )
             self._series[key] = series
         if series == NOT_BILLED:
             self.table.findings.skip(EXPORT)

@@ -31,7 +31,7 @@ class SeriesOwner(NamedTuple):
         return "/".join(filter(None, (self.account, self.place)))[:MAX_ID_CHARACTERS]
 
 
-class Channel(NamedTuple):
+class MeterChannel(NamedTuple):
     """Values are kWh, kW, or a register's reads, which `multiplier` turns into kWh."""
 
     owner: SeriesOwner
@@ -41,14 +41,14 @@ class Channel(NamedTuple):
 
 
 def name_owners(
-    surveys: dict[Channel, Survey], options: ReadOptions, findings: Findings, memory: Memory
-) -> dict[Channel, Fields]:
+    surveys: dict[MeterChannel, Survey], options: ReadOptions, findings: Findings, memory: Memory
+) -> dict[MeterChannel, Fields]:
     """The `account` or `meter` field of each. Meters that would clash keep their ids."""
     given, named = (
         options.account,
         {channel: {"meter": channel.owner.meter_id} for channel in surveys},
     )
-    claims: defaultdict[str, dict[Channel, MeterClaim]] = defaultdict(dict)
+    claims: defaultdict[str, dict[MeterChannel, MeterClaim]] = defaultdict(dict)
     for channel, found in surveys.items():
         owner = channel.owner
         if given and owner.account not in (None, given):

@@ -12,7 +12,7 @@ from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
 from stream.formats.series.blocks import Collisions, ValueBlock, blocks, coarse_length_s
 from stream.formats.series.clock import FINER_LENGTHS_S, LENGTHS_S, FileClock, PlacedValue
-from stream.formats.series.owners import NO_ACCOUNT, Channel, SeriesOwner, name_owners
+from stream.formats.series.owners import NO_ACCOUNT, MeterChannel, SeriesOwner, name_owners
 from stream.formats.series.spool import Point, Spool
 from stream.formats.series.survey import Survey, survey
 from stream.formats.text.cells import json_number, scaled
@@ -49,24 +49,24 @@ class Readings:
         self._options, self._findings, self._memory = options, findings, memory
         self.spool, self.collisions = Spool(), Collisions()
         self.are_titled_reads = False
-        self._series: dict[Channel, int] = {}
-        self._surveys: dict[Channel, Survey] | None = None
+        self._series: dict[MeterChannel, int] = {}
+        self._surveys: dict[MeterChannel, Survey] | None = None
 
     def close(self) -> None:
         self.spool.close()
 
-    def series(self, channel: Channel) -> int:
+    def series(self, channel: MeterChannel) -> int:
         if not (any(channel.owner) or self._options.account):
             raise FileError(NO_ACCOUNT)
         if self._options.cumulative and channel.kind == ENERGY and not channel.is_net:
             channel = channel._replace(kind=REGISTER)
         return self._series.setdefault(channel, len(self._series))
 
-    def surveys(self) -> dict[Channel, Survey]:
+    def surveys(self) -> dict[MeterChannel, Survey]:
         """Surveys of the channels to bill: each meter's best, where it has several for one time."""
         if self._surveys is None:
             self._surveys = {}
-            kept: defaultdict[SeriesOwner, list[Channel]] = defaultdict(list)
+            kept: defaultdict[SeriesOwner, list[MeterChannel]] = defaultdict(list)
             for channel in sorted(self._series, key=_standing):
                 grain_s = 300 if channel.kind == REGISTER else 60
                 found = survey(self.spool.chunks(self._series[channel]), grain_s)
@@ -116,7 +116,7 @@ class Readings:
             )
 
     def _placed(
-        self, channel: Channel, clock: FileClock, length_s: int
+        self, channel: MeterChannel, clock: FileClock, length_s: int
     ) -> Iterator[list[PlacedValue]]:
         for chunk in self.spool.chunks(self._series[channel]):
             if channel.kind != REGISTER:
@@ -140,7 +140,7 @@ class Readings:
         self._findings.skip("register reads within an interval", len(chunk) - len(kept))
         return clock.place(kept, coarse_s, self._findings)
 
-    def _event(self, channel: Channel, owner: Fields, block: ValueBlock) -> Fields:
+    def _event(self, channel: MeterChannel, owner: Fields, block: ValueBlock) -> Fields:
         minutes = block.length_s // 60
         event = {"type": "reading", **owner, "start": block.start, "minutes": minutes}
         if channel.kind == REGISTER:
@@ -157,7 +157,7 @@ class Readings:
             event["version"] = block.rank // 2
         return event
 
-    def _kwh(self, channel: Channel, block: ValueBlock) -> list[object]:
+    def _kwh(self, channel: MeterChannel, block: ValueBlock) -> list[object]:
         if channel.kind == POWER:
             values = [scaled(value, Fraction(block.length_s, HOUR_S)) for value in block.values]
         else:
@@ -172,7 +172,7 @@ class Readings:
                     kwh[index] = None
         return kwh
 
-    def _length_s(self, channel: Channel, found: Survey, steps_s: set[int]) -> int:
+    def _length_s(self, channel: MeterChannel, found: Survey, steps_s: set[int]) -> int:
         given_s, step_s = 60 * (self._options.minutes or 0), found.step_s
         if channel.kind == REGISTER:
             is_usable = step_s in LENGTHS_S or found.is_regular
@@ -204,7 +204,7 @@ class Readings:
         return HOUR_S
 
 
-def _standing(channel: Channel) -> tuple[bool, int]:
+def _standing(channel: MeterChannel) -> tuple[bool, int]:
     return channel.is_net, _BEST_FIRST.index(channel.kind)
 
 

@@ -66,15 +66,15 @@ def meter_ids(points: list[AtomEntry]) -> dict[str, str | None]:
     found = {point.own: _USAGE_POINT.search(point.own) for point in points}
     uses = Counter(match[2] for match in found.values() if match)
     ids: dict[str, str | None] = {}
-    for own, match in found.items():
+    for link, match in found.items():
         if match is None:
-            name = own.rpartition("/")[2] if "IntervalBlock" not in own else ""
+            name = link.rpartition("/")[2] if "IntervalBlock" not in link else ""
         elif match[1] and (uses[match[2]] > 1 or len(match[2]) < _SHORTEST_UNIQUE_ID):
             name = f"{match[1]}/{match[2]}"
         else:
             name = match[2]
         try:
-            ids[own] = identifier("usage point", name) if name else None
+            ids[link] = identifier("usage point", name) if name else None
         except RowError as error:
             raise FileError(str(error)) from None
     return ids

@@ -68,7 +68,7 @@ _QUALITIES: dict[str, int | str] = {
 _POINTS_A_CHUNK = 10_000
 
 
-class _Series(NamedTuple):
+class _LikeReadings(NamedTuple):
     """Readings that are described alike."""
 
     entry: AtomEntry
@@ -86,7 +86,7 @@ def read_green_button(
         if not scan.series and not findings.rejected and not findings.skipped:
             raise FileError("the feed holds no IntervalReading")
         feed, ids = scan.feed, meter_ids(scan.feed.entries["UsagePoint"])
-        alike: defaultdict[tuple[str, tuple[str, ...]], list[_Series]] = defaultdict(list)
+        alike: defaultdict[tuple[str, tuple[str, ...]], list[_LikeReadings]] = defaultdict(list)
         for series in scan.series:
             alike[series.entry.collection, series.own_fields].append(series)
         for (collection, own_fields), group in alike.items():
@@ -118,7 +118,7 @@ class _Scan:
 
     def __init__(self, spool: Spool, findings: Findings) -> None:
         self.feed, self._spool, self._findings = AtomFeed(), spool, findings
-        self.series: dict[_Series, int] = {}
+        self.series: dict[_LikeReadings, int] = {}
         self._numbers = NumberParser(ReadOptions(decimal_comma=False))
         self._entry = AtomEntry()
         self._first_entries: dict[str, AtomEntry] = {}
@@ -212,7 +212,7 @@ class _Scan:
         entry = self._entry
         if entry.up or entry.own:
             entry = self._first_entries.setdefault(entry.collection, entry)
-        series = _Series(
+        series = _LikeReadings(
             entry, self._own_fields, tuple(map(fields.get, _SHARES)), fields.get(_POWER)
         )
         number = self.series.setdefault(series, len(self.series))

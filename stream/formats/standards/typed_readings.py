@@ -11,7 +11,7 @@ from stream.formats.memory import Memory
 from stream.formats.options import ReadOptions
 from stream.formats.series.clock import FileClock, snapped_length_s
 from stream.formats.series.grouping import distinct
-from stream.formats.series.owners import NO_ACCOUNT, Channel, SeriesOwner
+from stream.formats.series.owners import NO_ACCOUNT, MeterChannel, SeriesOwner
 from stream.formats.series.readings import Readings, check_not_negative, times, undrifted
 from stream.formats.series.spool import Point, Spool
 from stream.formats.standards.reading_types import WATT_HOURS, WATTS, ReadingType
@@ -92,7 +92,7 @@ class TypedReadings:
         ):
             check_not_negative(value)
         if kind.is_register:
-            channel = Channel(SeriesOwner(None, meter), REGISTER, format(factor, "f"))
+            channel = MeterChannel(SeriesOwner(None, meter), REGISTER, format(factor, "f"))
             point = (end_s, line, exact_s or 0, value, rank, local)
             self._readings.spool.add(self._readings.series(channel), point)
             return
@@ -125,7 +125,7 @@ class TypedReadings:
         if not is_period:
             if whole not in self._intervals:
                 kind = POWER if unit == WATTS else ENERGY
-                channel = Channel(SeriesOwner(None, meter), kind, "1", is_net)
+                channel = MeterChannel(SeriesOwner(None, meter), kind, "1", is_net)
                 self._intervals[whole] = self._readings.series(channel)
             self._readings.spool.add(self._intervals[whole], point)
         elif is_net or (point[3] or "").startswith("-"):

@@ -21,7 +21,7 @@ XmlRecord = tuple[str, int, dict[str, str]]
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([A-Za-z0-9._-]+)""")
 
 
-class _Place:
+class _XmlPlace:
     """A position in the document, with what was worked out about its children."""
 
     __slots__ = ("attributes", "children", "is_record", "path", "record", "wanted")
@@ -36,7 +36,7 @@ class _Place:
             for wanted_path in paths
             if "@" in wanted_path and wanted_path.startswith(f"{path}@")
         ]
-        self.children: dict[str, _Place] = {}
+        self.children: dict[str, _XmlPlace] = {}
 
 
 def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[XmlRecord]:
@@ -47,18 +47,18 @@ def records(source: Source, wanted: Mapping[str, frozenset[str]]) -> Iterator[Xm
     """
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    nowhere = _Place("", "", {})
+    nowhere = _XmlPlace("", "", {})
     places, pieces = [nowhere], list[str]()
     opened: list[XmlRecord] = []
     ended: list[XmlRecord] = []
 
-    def child(parent: _Place, tag: str) -> _Place:
+    def child(parent: _XmlPlace, tag: str) -> _XmlPlace:
         name = tag.rpartition(":")[2]
         path = f"{parent.path}/{name}".lstrip("/")
         if any(wanted_path.startswith(path) for wanted_path in wanted.get(parent.record, ())):
-            place = _Place(parent.record, path, wanted)
+            place = _XmlPlace(parent.record, path, wanted)
         else:
-            place = _Place(name, "", wanted) if name in wanted else nowhere
+            place = _XmlPlace(name, "", wanted) if name in wanted else nowhere
         if len(parent.children) < 1000:
             parent.children[tag] = place
         return place

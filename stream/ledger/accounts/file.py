@@ -20,7 +20,7 @@ from stream.model.events import TERMS, USAGE, Account, Usage, Withdrawal
 from stream.model.limits import MAX_ACCOUNT_ENTRIES, MAX_TERMS_BYTES
 from stream.model.passed_over import PassedOver, differences
 from stream.model.ranking import Verdict, admit, rank
-from stream.model.terms import Dated, as_served, effective_day, meter_service
+from stream.model.terms import InForce, as_served, effective_day, meter_service
 
 MAX_USAGES_KEPT = 2_000
 
@@ -135,11 +135,9 @@ class AccountFile:
 
     def _admit_usage(self, usage: Usage) -> bool | PassedOver:
         """One that loses to another is kept, since it stands if that is withdrawn."""
-        history, sent_rank, floor = (
-            self.history,
-            _rank_of(usage),
-            self._withdrawn_rank(USAGE, usage),
-        )
+        history = self.history
+        sent_rank = _rank_of(usage)
+        floor = self._withdrawn_rank(USAGE, usage)
         rivals = usages.overlapping(history.usages, usage)
         gone = usages.overlapping(history.withdrawn_usages, usage)
         alike = [
@@ -223,7 +221,7 @@ def billed_on(span: Span) -> Account:
     terms, years = span.terms, capability_years(span)
     start, end = day_start(span.start_day), day_start(span.end_day)
 
-    def clipped(entries: tuple[Dated, ...]) -> tuple[Dated, ...]:
+    def clipped(entries: tuple[InForce, ...]) -> tuple[InForce, ...]:
         return tuple(
             replace(
                 entry,

@@ -105,10 +105,8 @@ class Schedule:
             before, after = self.last_usage_span(day), next(self.usage_spans(day + 1), None)
             if before and day < before.end_day:
                 return before
-            first, end = (
-                max(first, before.end_day if before else 0),
-                min(end, after.start_day if after else end),
-            )
+            first = max(first, before.end_day if before else 0)
+            end = min(end, after.start_day if after else end)
         later = bisect_right(self._segments, day, key=_FIRST)
         if not later or day >= self._segments[later - 1][1]:
             return None
@@ -171,21 +169,17 @@ class Schedule:
         if len(self.terms) == 1:
             return terms
         sets = self.terms[self._in_effect(first_day) : self._in_effect(end_day - 1) + 1]
-        meters, nypa = (
-            switched(sets, lambda terms: terms.meters),
-            switched(sets, lambda terms: terms.nypa),
-        )
+        meters = switched(sets, lambda terms: terms.meters)
+        nypa = switched(sets, lambda terms: terms.nypa)
         return replace(terms, meters=meters, nypa=nypa)
 
     def _usage_span(self, place: int) -> Span | None:
         # Reading: a total cannot be split, so one that straddles `start` or `end` is billed
         # whole, with a warning. The hourly rate cannot price a total, and keeps its cycle.
         usage = self._usages[place]
-        first, end, own = (
-            usage.start_day,
-            usage.end_day,
-            self.terms[self._in_effect(usage.start_day)],
-        )
+        first = usage.start_day
+        end = usage.end_day
+        own = self.terms[self._in_effect(usage.start_day)]
         choices = chain([(own.start_day, own.end_day, own)], self._segments)
         terms = next(
             (terms for start, stop, terms in choices if start < end and first < stop), None
@@ -210,13 +204,13 @@ def _segments(
     if len(sets) == 1:
         yield sets[0].start_day, sets[0].end_day, sets[0]
         return
-    day, sets = 0, [other for other in sets if other.start_day < other.end_day]
-    while sets := [other for other in sets if day < other.end_day]:
-        day = max(day, min(other.start_day for other in sets))
-        serving = [at for at, other in enumerate(sets) if other.start_day <= day]
+    day, sets = 0, [terms for terms in sets if terms.start_day < terms.end_day]
+    while sets := [terms for terms in sets if day < terms.end_day]:
+        day = max(day, min(terms.start_day for terms in sets))
+        serving = [at for at, terms in enumerate(sets) if terms.start_day <= day]
         place = max((at for at in serving if effective_day(sets[at]) <= day), default=serving[0])
         terms, end = sets[place], sets[place].end_day
-        takeovers = [max(effective_day(other), other.start_day) for other in sets[place + 1 :]]
+        takeovers = [max(effective_day(later), later.start_day) for later in sets[place + 1 :]]
         if takeovers:
             first, last, provisional = _cycle_of(terms, takeover := min(takeovers), day)
             end = min(end, takeover if first == takeover or provisional else last)
@@ -224,7 +218,7 @@ def _segments(
             starts = chain(floors, map(_END_DAY, usages) if terms.rate != HOURLY else ())
             end = min([end, *(start for start in starts if start >= takeover)])
         if day < effective_day(terms):
-            end = min([end, *(other.start_day for other in sets[:place])])
+            end = min([end, *(earlier.start_day for earlier in sets[:place])])
         yield day, end, terms
         day = end
 

@@ -24,37 +24,37 @@ ALERT_HOURS = 4
 LAST_PEAK_HOUR = 19
 
 
-class _Hour(NamedTuple):
+class _LoadHour(NamedTuple):
     micro_mw: int
     start_minute: int
 
 
 def summer(market: Market, year: int) -> Summer:
     """Each outlook uses only the load of earlier days, and forecasts issued on them."""
-    outlooks, day_peaks, days_missing = [], list[_Hour](), 0
+    outlooks, day_peaks, days_missing = [], list[_LoadHour](), 0
     for day in tag_days(year):
         leading = max(day_peaks, key=_load_of, default=None)
         outlooks.append(_outlook(market, day, leading, days_missing))
         hours = market.system_load(day)
-        known = [_Hour(mw, day_start(day) + 60 * at) for at, mw in enumerate(hours) if mw]
+        known = [_LoadHour(mw, day_start(day) + 60 * at) for at, mw in enumerate(hours) if mw]
         day_peaks += [max(known, key=_load_of)] if known else []
         days_missing += not any(hours[LAST_PEAK_HOUR:])
-    informed = {one.day for one in outlooks if one.forecast_mw}
-    informed.update(minute_text(one.start_minute)[:10] for one in day_peaks)
+    informed = {outlook.day for outlook in outlooks if outlook.forecast_mw}
+    informed.update(minute_text(peak.start_minute)[:10] for peak in day_peaks)
     first, last = min(informed, default="z"), max(informed, default="")
     leading, published = max(day_peaks, key=_load_of, default=None), market.system_peak(year)
     return Summer(
         SCHEMA,
         "summer",
         year,
-        [one for one in outlooks if first <= one.day <= last],
+        [outlook for outlook in outlooks if first <= outlook.day <= last],
         list(map(_printed, day_peaks)),
         _printed(leading) if leading else None,
         minute_text(published.start_minute) if published else None,
     )
 
 
-def _outlook(market: Market, day: int, leading: _Hour | None, days_missing: int) -> Outlook:
+def _outlook(market: Market, day: int, leading: _LoadHour | None, days_missing: int) -> Outlook:
     threshold = ALERT_SHARE * max(leading.micro_mw if leading else 0, LOWEST_PEAK_MICRO_MW)
     issued_day, forecast = next(_forecasts(market, day), (0, []))
     starts = range(len(forecast) - ALERT_HOURS + 1)
@@ -79,11 +79,11 @@ def _forecasts(market: Market, day: int) -> Iterator[tuple[int, list[int]]]:
             yield issued_day, cast(list[int], hours)
 
 
-def _load_of(hour: _Hour) -> int:
+def _load_of(hour: _LoadHour) -> int:
     return hour.micro_mw
 
 
-def _printed(hour: _Hour) -> HourLoad:
+def _printed(hour: _LoadHour) -> HourLoad:
     return HourLoad(minute_text(hour.start_minute), _mw(hour.micro_mw))
 
 

@@ -43,7 +43,9 @@ class PeakWatch:
         is_settled = outlook.forecast_issued == day_text(day - 1) and not outlook.days_missing
         if now_minute >= end or not (is_settled or now_minute >= day_start(day)):
             return
-        self._header.alerted_days = [one for one in alerted if one >= day_of(now_minute)] + [day]
+        self._header.alerted_days = [
+            alerted_day for alerted_day in alerted if alerted_day >= day_of(now_minute)
+        ] + [day]
         text = (
             f"{outlook.day} may set next year's capacity tags, between {outlook.hours[0]}:00 and "
             f"{outlook.hours[-1] + 1}:00 New York time. The forecast is {outlook.forecast_mw} MW"
@@ -62,4 +64,4 @@ def _prices(capacity: Capacity) -> CapacityPrices:
         capacity.micro_demand_curve_reserve,
     )
     place = capacity.locality, month_text(capacity.month)
-    return CapacityPrices(SCHEMA, "capacity", *place, *(micro_text(one, 6) for one in figures))
+    return CapacityPrices(SCHEMA, "capacity", *place, *(micro_text(micro, 6) for micro in figures))

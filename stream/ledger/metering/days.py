@@ -14,7 +14,7 @@ import numpy as np
 from stream.ledger.metering import contest, withdrawals
 from stream.ledger.metering.journal import Journal
 from stream.ledger.metering.runs import CLEARED, GAP, NO_MESSAGE, Runs
-from stream.ledger.storage.dated import Dated, Holders
+from stream.ledger.storage.dated import DatedTable, Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import Holding, StoredDay, Track
 from stream.ledger.storage.tables import Table, column
@@ -75,7 +75,7 @@ class Found(NamedTuple):
     rank: Column
 
 
-class Days(Dated[StoredDay]):
+class Days(DatedTable[StoredDay]):
     first_track = column()
     track_count = column()
     replaced = column(object)
@@ -142,10 +142,8 @@ class Days(Dated[StoredDay]):
         """Which values were spread over missing register reads, if any were."""
         if not self._has_bridged or not len(some := self.tracks.bridged[found.track].nonzero()[0]):
             return None
-        flags, position = (
-            np.zeros(len(found.track), bool),
-            found.offset[some] // found.minutes[some],
-        )
+        flags = np.zeros(len(found.track), bool)
+        position = found.offset[some] // found.minutes[some]
         flags[some] = self.tracks.bridged[found.track[some]] >> position.astype(object) & 1
         return flags
 
@@ -223,7 +221,7 @@ class Days(Dated[StoredDay]):
         holders.saved_step[slots] = [holding.saved_step for holding in holdings]
         kept = (holding.withdrawals for holding in holdings)
         holders.withdrawals[slots] = objects(
-            [withdrawals.unpacked(own) if own else 0 for own in kept]
+            [withdrawals.unpacked(withdrawn) if withdrawn else 0 for withdrawn in kept]
         )
         self.restore(slots, [holding.newest for holding in holdings])
         return slots
@@ -241,7 +239,10 @@ class Days(Dated[StoredDay]):
         if not len(slots):
             return slots, []
         ranged = (edge[slots].tolist() for edge in (holders.first_day, holders.end_day))
-        kept = [withdrawals.packed(own) if own else None for own in holders.withdrawals[slots]]
+        kept = [
+            withdrawals.packed(withdrawn) if withdrawn else None
+            for withdrawn in holders.withdrawals[slots]
+        ]
         return slots, list(map(Holding, *ranged, repeat(step), self.shelve(slots), kept))
 
     def forget(self, slot: int, dropped: list[DayRange], kept: list[DayRange]) -> None:
@@ -299,10 +300,10 @@ class Days(Dated[StoredDay]):
 
     def _mark_bridged(self, track: Column, cell: Column, is_bridged: Column) -> None:
         marks, position = self.tracks.bridged, cell - self.tracks.first_cell[track]
-        for own, at, bit in zip(
+        for marked, at, bit in zip(
             track.tolist(), position.tolist(), is_bridged.tolist(), strict=True
         ):
-            marks[own] = marks[own] & ~(1 << at) | bit << at
+            marks[marked] = marks[marked] & ~(1 << at) | bit << at
             self._has_bridged = True
 
     def _tracks_for(self, runs: Runs, rows: Column) -> Column:
@@ -378,8 +379,8 @@ class Days(Dated[StoredDay]):
         frozen = map(Track, *sources, used.tolist(), *packed, tracks.bridged[track].tolist())
         rest = (field[rows].tolist() for field in (self.day, self.replaced, self.refused))
         return [
-            StoredDay(day, own, None, replaced or None, refused or None)
-            for own, day, replaced, refused in zip(lists(frozen, counts), *rest, strict=True)
+            StoredDay(day, day_tracks, None, replaced or None, refused or None)
+            for day_tracks, day, replaced, refused in zip(lists(frozen, counts), *rest, strict=True)
         ]
 
 

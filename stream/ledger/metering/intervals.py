@@ -206,14 +206,10 @@ class AccountDays(Days):
         scaled, part = product(values.astype(np.int64), multiplier, 2 * int(counts.max())), None
         if len(track) > len(rows):
             firsts, estimated = offsets(counts), is_estimated(ranks)
-            part, scaled = (
-                np.add.reduceat(scaled * estimated, firsts),
-                np.add.reduceat(scaled, firsts),
-            )
-            reported, highest = (
-                np.add.reduceat(reported, firsts, dtype=np.int16),
-                np.maximum.reduceat(ranks, firsts),
-            )
+            part = np.add.reduceat(scaled * estimated, firsts)
+            scaled = np.add.reduceat(scaled, firsts)
+            reported = np.add.reduceat(reported, firsts, dtype=np.int16)
+            highest = np.maximum.reduceat(ranks, firsts)
             ranks = rank(
                 version_of(highest.astype(np.uint64)), np.logical_or.reduceat(estimated, firsts)
             )

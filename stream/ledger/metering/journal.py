@@ -32,7 +32,7 @@ VALUES_A_REPLAY = 100_000
 FIRST_STEP = 1 << 20
 
 
-class _Entry(NamedTuple):
+class _KeptEntry(NamedTuple):
     step: int
     values: int
 
@@ -40,7 +40,7 @@ class _Entry(NamedTuple):
 class Journal:
     def __init__(self, stored: Rows, kind: bytes, holders: Holders) -> None:
         self._stored, self._kind, self._holders = stored, kind, holders
-        self._entries: deque[_Entry] = deque()
+        self._entries: deque[_KeptEntry] = deque()
         self._values = self._unpaid_values = 0
         self.step = FIRST_STEP
         self.pending: list[Runs] = []
@@ -53,7 +53,7 @@ class Journal:
             runs = runs._replace(holder=holders.find_or_add(runs.holder))
             parts.append(runs.where(holders.saved_step[runs.holder] < int(number)))
             heard.append(np.full(len(parts[-1].start), entry.heard_s))
-            self._note(_Entry(int(number), len(runs.values)), parts[-1].holder)
+            self._note(_KeptEntry(int(number), len(runs.values)), parts[-1].holder)
             if (values := values + len(runs.values)) >= VALUES_A_REPLAY:
                 yield Runs.joined(*parts), np.concatenate(heard)
                 parts, heard, values = [], [], 0
@@ -105,12 +105,12 @@ class Journal:
                 some, self.step = runs.where(parts == part), self.step + 1
                 packed = some.packed(holders.name[some.holder])
                 self._stored.changed[self._key(self.step)] = JournalEntry(heard_s, packed)
-                self._note(_Entry(self.step, len(some.values)), some.holder)
+                self._note(_KeptEntry(self.step, len(some.values)), some.holder)
 
     def _key(self, step: int) -> bytes:
         return b"%b%b%012d" % (rows.JOURNAL, self._kind, step)
 
-    def _note(self, entry: _Entry, slots: Column) -> None:
+    def _note(self, entry: _KeptEntry, slots: Column) -> None:
         self._entries.append(entry)
         self._values += entry.values
         unsaved_step = self._holders.unsaved_step

@@ -40,7 +40,7 @@ class Listed(NamedTuple):
         return cls(account, _shared(service), home, *days)
 
 
-class _Rows(Table):
+class _ListingRows(Table):
     account = column(object)
     service = column(object)
     home = column(np.int32)
@@ -54,7 +54,7 @@ class ListedMeters(Holders):
 
     def __init__(self) -> None:
         super().__init__()
-        self.listings = _Rows()
+        self.listings = _ListingRows()
 
     def listing_rows(self, slots: Column) -> tuple[Column, Column]:
         """The place of each listing's meter, and its row."""

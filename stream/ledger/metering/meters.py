@@ -19,12 +19,7 @@ from stream.ledger.storage import rows
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import MeterHead
 from stream.model.calendar import FOREVER_DAY, add_months, day_text
-from stream.model.columns import (
-    Column,
-    days_of,
-    distinct,
-    objects,
-)
+from stream.model.columns import Column, days_of, distinct, objects
 from stream.model.doubts import shared_meter
 from stream.model.errors import EventError
 from stream.model.limits import MAX_ACCOUNTS_A_METER
@@ -46,12 +41,10 @@ class Meters:
     def __init__(
         self, stored: Rows, rules: Rules, parking: Parking, registers: Registers, homes: Homes
     ) -> None:
-        self._stored, self._parking, self._registers, self._homes = (
-            stored,
-            parking,
-            registers,
-            homes,
-        )
+        self._stored = stored
+        self._parking = parking
+        self._registers = registers
+        self._homes = homes
         self._window_months = rules.correction_months
         self.holders = ListedMeters()
         self.days = Days(stored, rows.METER_DAY, self.holders, "meter")
@@ -119,7 +112,7 @@ class Meters:
         homes = self._homes(objects([listing.account for listing in listings])).tolist()
         relisted, newest = distinct(slots), dict[int, str]()
         by_slot = {
-            slot: {own.account: own for own in listed}
+            slot: {listing.account: listing for listing in listed}
             for slot, listed in zip(relisted.tolist(), holders.listed(relisted), strict=True)
         }
         for listing, slot, home in zip(listings, slots.tolist(), homes, strict=True):
@@ -179,8 +172,8 @@ class Meters:
         columns = (field[slots].tolist() for field in (holders.name, holders.parked_intervals))
         all_listed = holders.listed(slots) if holdings else ()
         for holding, listed, name, parked in zip(holdings, all_listed, *columns, strict=True):
-            accounts = {own.account: (own.first_day, own.end_day) for own in listed}
-            service = {own.account: own.service for own in listed}
+            accounts = {listing.account: (listing.first_day, listing.end_day) for listing in listed}
+            service = {listing.account: listing.service for listing in listed}
             head = MeterHead(holding, accounts, parked, service)
             self._stored.changed[rows.METER + name.encode()] = head
 

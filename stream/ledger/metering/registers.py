@@ -104,8 +104,8 @@ class Registers:
     ) -> Column:
         """The keys of the bad reads. Only those within reach of a new one can have changed."""
         causes: dict[int, str] = {}
-        for slot, own in _lines_of(line, suspect):
-            found = out_of_line(own)
+        for slot, dial_reads in _lines_of(line, suspect):
+            found = out_of_line(dial_reads)
             keys = keys_of(np.array(slot), np.array(list(found), np.int64))
             causes.update(zip(keys.tolist(), found.values(), strict=True))
         new_keys, keys = _keys(reads), np.array(sorted({*causes, *were_bad.tolist()}), np.int64)
@@ -241,8 +241,8 @@ def _laid_among(known: Runs, outgoing: Column, taken: Runs) -> Runs:
 
 def _lines_of(line: Runs, slots: Column) -> Iterator[tuple[int, list[Read]]]:
     edges = line.holder.searchsorted(slots), line.holder.searchsorted(slots, "right")
-    for slot, own in zip(slots.tolist(), map(slice, *edges), strict=True):
-        columns = (field[own].tolist() for field in (line.start, line.values, line.label))
+    for slot, places in zip(slots.tolist(), map(slice, *edges), strict=True):
+        columns = (field[places].tolist() for field in (line.start, line.values, line.label))
         yield slot, [Read(at, value, *label) for at, value, label in zip(*columns, strict=True)]
 
 

@@ -85,8 +85,8 @@ class Steps(NamedTuple):
     def are_among(self, others: "Steps") -> Column:
         places = among(self.key, others.key)
         found = places >= 0
-        for own, theirs in zip(self[1:-1], others[1:-1], strict=True) if found.any() else ():
-            found &= own == theirs[places]
+        for ours, theirs in zip(self[1:-1], others[1:-1], strict=True) if found.any() else ():
+            found &= ours == theirs[places]
         return np.asarray(found)
 
     def as_runs(self, *, cleared: bool = False) -> Runs:

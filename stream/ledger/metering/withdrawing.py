@@ -53,8 +53,10 @@ def less_withdrawn(days: Days, resent: Runs) -> Runs:
     values, ends = resent.values.copy(), resent.length.cumsum()
     for at in kept.nonzero()[0].tolist():
         starts = resent.start[at] + resent.minutes[at] * np.arange(resent.length[at])
-        for own in kept[at]:
-            if resent.label[at] in own.meters and resent.rank[at] <= own.rank:
-                gone = (own.start_minute < starts + resent.minutes[at]) & (starts < own.end_minute)
+        for withdrawn in kept[at]:
+            if resent.label[at] in withdrawn.meters and resent.rank[at] <= withdrawn.rank:
+                gone = (withdrawn.start_minute < starts + resent.minutes[at]) & (
+                    starts < withdrawn.end_minute
+                )
                 values[ends[at] - len(starts) : ends[at]][gone] = GAP
     return resent._replace(values=values)

@@ -66,12 +66,10 @@ class Amendments:
 
     def settle(self) -> list[Listing]:
         """Move the stored readings from old periods to new. Returns what meters must be told."""
-        causes, listed_before, self._causes, self._listed_before = (
-            self._causes,
-            self._listed_before,
-            {},
-            {},
-        )
+        causes = self._causes
+        listed_before = self._listed_before
+        self._causes = {}
+        self._listed_before = {}
         for account in (account for account in listed_before if account.history.floor_day):
             self.retention.note_new_terms(account)
         if causes:
@@ -106,7 +104,7 @@ class Amendments:
     def enter(self, spans: list[tuple[AccountFile, Span]]) -> tuple[DayCounter, Intervals]:
         """Count the periods that are new, or that count in a new way. Returns what it counted."""
         edges = np.array(
-            [(own.slot, span.start_day, span.end_day) for own, span in spans], np.int64
+            [(account.slot, span.start_day, span.end_day) for account, span in spans], np.int64
         )
         metered = np.array([not span.usage for _, span in spans], bool).nonzero()[0]
         places, _ = self.counting.days.open_ranges(*edges.reshape(-1, 3)[metered].T)
@@ -152,7 +150,7 @@ class Amendments:
         for (account, cause), schedule in zip(causes.items(), schedules, strict=True):
             days = schedule.days_unlike(account.schedule)
             old, new = (
-                self.spans_with_data(account, own, days) for own in (account.schedule, schedule)
+                self.spans_with_data(account, side, days) for side in (account.schedule, schedule)
             )
             left += _unlike(account, old, new)
             entered += _unlike(account, new, old)

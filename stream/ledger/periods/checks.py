@@ -172,7 +172,7 @@ class FinalChecks:
                 continue
             day = day_of(peak.start_minute)
             if origin == "profile" and any(
-                own.start_day <= day < own.end_day for own in account.schedule.terms
+                terms.start_day <= day < terms.end_day for terms in account.schedule.terms
             ):
                 yield (
                     f"tag: the {year} tag is the class profile's, though the account was in "

@@ -216,10 +216,8 @@ class Closer:
                 records[start] = bare_accrual(name, (start, ends[0]), None, VOID)
         for start, (status, ends, span) in runs.items():
             if history.empty_runs.get(start) != (status, ends):
-                hours, waits = (
-                    (day_start(ends[0]) - day_start(start)) // 60,
-                    [no_data(account, span)],
-                )
+                hours = (day_start(ends[0]) - day_start(start)) // 60
+                waits = [no_data(account, span)]
                 records[start] = bare_accrual(
                     name, (start, ends[0]), span.terms, status, 0, waits, hours, ends
                 )

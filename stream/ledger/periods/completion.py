@@ -124,10 +124,10 @@ def _fill(
         each = {use.meter: Metered(dates, by_meter.get(use.meter, nothing)) for use in uses}
         # Meters' values that lost to an overlapping reading of the account leave it the gap.
         lost = np.any(list(map(held_by, each.values())), 0) & ~held_by(Metered(dates, intervals))
-        for meter, own in each.items():
+        for meter, reported in each.items():
             in_service = serving([use for use in uses if use.meter == meter]) > 0
             needed = Ticks(*edges, missing & in_service & ~lost)
-            yield from estimate_gaps(own, needed, partial(outside, meter), meter)
+            yield from estimate_gaps(reported, needed, partial(outside, meter), meter)
         missing &= (serving(uses) == 0) | lost
     yield from estimate_gaps(whole, Ticks(*edges, missing), partial(outside, None))
 

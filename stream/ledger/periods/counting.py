@@ -77,10 +77,8 @@ class CountedDays(AccountDays):
             self.named(name, amounts.dtype)[rows] = amounts
 
     def _freeze(self, rows: Column) -> list[StoredDay]:
-        days, names = (
-            super()._freeze(rows),
-            [name for name in self.names if self.named(name)[rows].any()],
-        )
+        days = super()._freeze(rows)
+        names = [name for name in self.names if self.named(name)[rows].any()]
         columns = (self.covered_minutes, self.published, *map(self.named, names))
         for day, covered, published, *parts in zip(
             days, *(values[rows].tolist() for values in columns), strict=True

@@ -98,10 +98,8 @@ class Intake:
         run_rows = days.open_days(runs.holder, dates, create=True)
         rows, place = np.unique(run_rows, return_inverse=True)
         offset = runs.start - day_starts(dates)
-        from_offset, to_offset = (
-            np.full(len(rows), WHOLE_DAY_MINUTES),
-            np.zeros(len(rows), np.int64),
-        )
+        from_offset = np.full(len(rows), WHOLE_DAY_MINUTES)
+        to_offset = np.zeros(len(rows), np.int64)
         np.minimum.at(from_offset, place, offset // 60 * 60)
         np.maximum.at(to_offset, place, -((offset + runs.length * runs.minutes) // -60) * 60)
         before = days.intervals(rows, from_offset, to_offset)
@@ -160,10 +158,8 @@ class Intake:
     def _need_review(self, rows: Column) -> Column:
         """Which of some changed periods need more than an accrual. An audit wants none."""
         periods = self.periods
-        whole, empty = (
-            periods.covered_minutes[rows] == periods.minutes(rows),
-            periods.intervals[rows] == 0,
-        )
+        whole = periods.covered_minutes[rows] == periods.minutes(rows)
+        empty = periods.intervals[rows] == 0
         return np.asarray(periods.watched[rows] | whole | empty | (not self.day_publisher.is_live))
 
     def _call_reviews(self, standing: Runs, rows: Column) -> None:

@@ -206,12 +206,18 @@ def _allocations(span: Span) -> tuple[list[tuple[int, int, int]], int, str | Non
     Reading: only energy is prorated. All else goes by the allocation last in force.
     """
     start, end = day_start(span.start_day), day_start(span.end_day)
-    hours = {own: recharge_ny.hours_served(own, start, end) for own in span.terms.nypa}
-    whole_hours, in_force = (end - start) // 60, [own for own in hours if hours[own]]
+    hours = {
+        allocation: recharge_ny.hours_served(allocation, start, end)
+        for allocation in span.terms.nypa
+    }
+    whole_hours, in_force = (
+        (end - start) // 60,
+        [allocation for allocation in hours if hours[allocation]],
+    )
     if not in_force:
         return [], 0, None
     if power_for_jobs.covers_whole_period(in_force):
         hours[in_force[0]] = whole_hours
-    last = max(in_force, key=lambda own: own.start_minute)
-    served = [(own.micro_kw, hours[own], whole_hours) for own in in_force]
+    last = max(in_force, key=lambda allocation: allocation.start_minute)
+    served = [(allocation.micro_kw, hours[allocation], whole_hours) for allocation in in_force]
     return served, in_force.index(last), last.program

@@ -64,10 +64,8 @@ class AccrualPublisher:
             standings.append(
                 Standing(_STATUSES[int(is_late[first])], (*readings, *prices, *sheets.waits[sheet]))
             )
-        warned, scales = (
-            checks.spikes(periods, rows),
-            checks.scales(periods, rows, rating.periods.demand_micro_kw),
-        )
+        warned = checks.spikes(periods, rows)
+        scales = checks.scales(periods, rows, rating.periods.demand_micro_kw)
         warned |= {place: [*warned.get(place, ()), scale] for place, scale in scales.items()}
         self.outbox.changes.accruals.parts.append(
             self.printed(rows, rating, standings, standing, warned)
@@ -190,15 +188,13 @@ class DayPublisher:
         skipped = intervals.offset - intervals.minutes.cumsum()
         firsts = run_starts(intervals.place, intervals.minutes, quality, skipped)
         starts = counter.midnight[places][intervals.place[firsts]] + intervals.offset[firsts]
-        names, dates = (
-            self.accounts.name[counter.slots[places]].tolist(),
-            counter.day[places].tolist(),
-        )
+        names = self.accounts.name[counter.slots[places]].tolist()
+        dates = counter.day[places].tolist()
         key, account = printer.names_in(list(map(printer.dated_key, names, dates)))
         kind, market = counter.kind[places], self.counting.market
         prices = [
-            printer.prices(tuple(market.prices(DAY_AHEAD, own.zone, day)))
-            for own, day in counter.kinds
+            printer.prices(tuple(market.prices(DAY_AHEAD, method.zone, day)))
+            for method, day in counter.kinds
         ]
         texts = {
             KEY: key,
@@ -206,7 +202,9 @@ class DayPublisher:
             "day": Pieces.of(printer.encode_each([day_text(day) for _, day in counter.kinds])).at(
                 kind
             ),
-            "zone": Pieces.of(printer.encode_each([own.zone for own, _ in counter.kinds])).at(kind),
+            "zone": Pieces.of(printer.encode_each([method.zone for method, _ in counter.kinds])).at(
+                kind
+            ),
             "prices": Pieces.of(prices).at(kind),
             "start": printer.moments(starts),
             "quality": _QUALITIES.at(quality[firsts]),

@@ -130,7 +130,11 @@ class Repricer:
         changed = (
             (at, set(self._changed_days(span, changes))) for at, (_, span) in enumerate(touched)
         )
-        if not (wanted := [(place, day) for place, own in changed for day in sorted(own)]):
+        if not (
+            wanted := [
+                (place, day) for place, period_days in changed for day in sorted(period_days)
+            ]
+        ):
             return repriced
         place, dates = np.array(wanted).T
         places, back = np.unique(place, return_inverse=True)
@@ -163,10 +167,10 @@ class Repricer:
         def sums() -> list[dict[str, list[int]]]:
             found: list[dict[str, list[int]]] = [{} for _ in rows]
             for name, by_bucket in self.periods.sums(rows).items():
-                for own, amounts in zip(
+                for by_name, amounts in zip(
                     found, lists(by_bucket, self.periods.bucket_count[rows]), strict=True
                 ):
-                    own.update({name: amounts} if any(amounts) else {})
+                    by_name.update({name: amounts} if any(amounts) else {})
             return found
 
         before = sums()

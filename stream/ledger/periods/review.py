@@ -125,12 +125,14 @@ class Reviewer:
         periods, bare = self.periods, []
         if figured := [review for review in reviews if review.has_figures]:
             numbers: dict[Standing, int] = {}
-            standings = (Standing(life.STATUSES[own.state], tuple(own.waits)) for own in figured)
-            standing = np.array([numbers.setdefault(own, len(numbers)) for own in standings])
+            standings = (
+                Standing(life.STATUSES[review.state], tuple(review.waits)) for review in figured
+            )
+            standing = np.array([numbers.setdefault(alike, len(numbers)) for alike in standings])
             warnings = {
-                at: [*own.warnings, *own.checks]
-                for at, own in enumerate(figured)
-                if own.warnings or own.checks
+                at: [*review.warnings, *review.checks]
+                for at, review in enumerate(figured)
+                if review.warnings or review.checks
             }
             rating = rating or Rating(self.planner.sheets, self._quantities(figured))
             rows = np.array([review.row for review in figured])
@@ -159,7 +161,8 @@ class Reviewer:
         ):
             return {}
         self.examine(
-            reviews, self.periods.rows_at([(own.account, own.start_day) for own in reviews])
+            reviews,
+            self.periods.rows_at([(review.account, review.start_day) for review in reviews]),
         )
         for review in reviews:
             # Only closing issues a bill, so one that could have its first is still running.
@@ -168,9 +171,9 @@ class Reviewer:
                 State.RUNNING if awaits_bill else life.MOVES[review.state, review.finding].to
             )
         return {
-            own.account: own
+            totals.account: totals
             for part in self.accruals(reviews)
-            for own in map(_typed, part.each_value())
+            for totals in map(_typed, part.each_value())
         }
 
     def _complete(self, review: Review, span: Span) -> str:
@@ -199,10 +202,8 @@ class Reviewer:
                 raise MissingInputError(waits.MORE_READINGS if missing else waits.REGISTER_READS)
         if not missing:
             return "complete"
-        share, most = (
-            Fraction(100 * missing, minutes),
-            Fraction(str(self.time.rules.max_missing_percent)),
-        )
+        share = Fraction(100 * missing, minutes)
+        most = Fraction(str(self.time.rules.max_missing_percent))
         if not forced and share > most:
             raise MissingInputError(waits.too_many_gaps(share, most))
         review.added = completion.estimates(self.counting, span, row, review.looked_at)
@@ -238,10 +239,8 @@ class Reviewer:
                 review.waits += price_waits(unpriced, place, setting.zone)
             review.waits += sheets.waits[sheet]
             for tou in sheets.weightless[sheet] if review.has_figures else ():
-                names, own = (
-                    time_periods(setting.tou),
-                    quantities.sums[KWH.name][first_bucket[place] :],
-                )
+                names = time_periods(setting.tou)
+                own = quantities.sums[KWH.name][first_bucket[place] :]
                 if own[tou : counts[place] : len(names)].any():
                     review.waits.append(waits.weightless(setting.service_class, names[tou]))
             if review.estimate_at_s is not None and review.estimate_at_s <= time.caught_up_s:
@@ -258,15 +257,15 @@ class Reviewer:
         """The stored sums, and what the reviews add to them."""
         rows = np.array([review.row for review in reviews])
         stored, counts = self.periods.quantities(rows), self.periods.bucket_count[rows]
-        if not (additions := {at: own.added for at, own in enumerate(reviews) if own.added}):
+        if not (
+            additions := {at: review.added for at, review in enumerate(reviews) if review.added}
+        ):
             return stored
         names = {*stored.sums, *(name for added in additions.values() for name in added.sums)}
         nothing = np.zeros(counts.sum(), np.int64)
         sums = {name: stored.sums.get(name, nothing).astype(object) for name in names}
-        estimated, demand = (
-            stored.estimated_micro_kwh.astype(object),
-            stored.demand_micro_kw.astype(object),
-        )
+        estimated = stored.estimated_micro_kwh.astype(object)
+        demand = stored.demand_micro_kw.astype(object)
         firsts = offsets(counts)
         for place, added in additions.items():
             for name, by_bucket in added.sums.items():

@@ -18,7 +18,7 @@ from stream.ledger.accounts.schedule import Span
 from stream.ledger.market.rate_book import RateBook
 from stream.ledger.rating.rating import Allocations, GivenFigures, Quantities
 from stream.ledger.records.printer import dated_key
-from stream.ledger.storage.dated import Dated
+from stream.ledger.storage.dated import DatedTable
 from stream.ledger.storage.rows import PERIOD, Rows
 from stream.ledger.storage.shapes import Period, Summing, Tallies
 from stream.ledger.storage.tables import Table, column
@@ -58,7 +58,7 @@ def summing_of(rate: Rate, accounts_tou: tuple[TouRule, ...]) -> Summing:
     return Summing(tou, rate.holidays, tuple(kept.name for kept in rate.sums), markets)
 
 
-class Periods(Dated[Period]):
+class Periods(DatedTable[Period]):
     """`day` is the period's first."""
 
     end_day = column()
@@ -165,11 +165,9 @@ class Periods(Dated[Period]):
         """
         if not len(rows):
             return
-        accounts, days, fitted = (
-            self._accounts.files(self.holder[rows]),
-            self.day[rows].tolist(),
-            [],
-        )
+        accounts = self._accounts.files(self.holder[rows])
+        days = self.day[rows].tolist()
+        fitted = []
         for account, day, kept in zip(accounts, days, self.summing[rows].tolist(), strict=True):
             span = account.span_from(day)
             rate = self.rate_of(span) if span else RATES[""]
@@ -250,7 +248,9 @@ class Periods(Dated[Period]):
                 target[rows] = np.array(list(map(attrgetter(name), parts)), target.dtype)
         self.bill[rows] = objects([period.bill or 0 for period in stored])
         summings = (period.summing for period in stored)
-        shared = [self._summings.setdefault(own, own) if own else 0 for own in summings]
+        shared = [
+            self._summings.setdefault(summing, summing) if summing else 0 for summing in summings
+        ]
         self.summing[rows] = objects(shared)
 
     def _freeze(self, rows: Column) -> list[Period]:
@@ -259,7 +259,7 @@ class Periods(Dated[Period]):
             name: sums for name, sums in self.sums(rows).items() if name == KWH.name or sums.any()
         }
         by_period = zip(*(lists(sums.tolist(), counts) for sums in kept.values()), strict=True)
-        sums = (dict(zip(kept, own, strict=True)) for own in by_period)
+        sums = (dict(zip(kept, buckets, strict=True)) for buckets in by_period)
         tallies = map(Tallies, *(getattr(self, name)[rows].tolist() for name in _TALLIES))
         end_day, *marks, size = (getattr(self, name)[rows].tolist() for name in _OTHER_FIELDS)
         bills, summings = (

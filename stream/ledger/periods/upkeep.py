@@ -114,7 +114,11 @@ class Upkeep:
     def _check_deadlines(self, accounts: list[AccountFile]) -> None:
         """Queue the periods whose deadline has come, and list those with no readings."""
         self.accounts.to_save.update(account.slot for account in accounts)
-        places = [(own, day) for own in accounts for day in sorted(own.history.awaiting_deadline)]
+        places = [
+            (account, day)
+            for account in accounts
+            for day in sorted(account.history.awaiting_deadline)
+        ]
         rows = self.periods.rows_at(places)
         for (account, day), heard_s in zip(
             places, self.periods.heard_s[rows].tolist(), strict=True

@@ -93,7 +93,7 @@ def accruals(rating: Rating, progress: Progress) -> Printed:
     _, firsts, chosen = np.unique(keys, return_index=True, return_inverse=True)
     omitted = (tuple(rating.omitted.get(first, ())) for first in firsts.tolist())
     stencils, fields = [], fields_of(numbers, texts)
-    for form in map(_Form, *(own[firsts].tolist() for own in forms), omitted):
+    for form in map(_Form, *(trait[firsts].tolist() for trait in forms), omitted):
         if form not in sheets.stencils:
             sheets.stencils[form] = Stencil(_with_holes(sheets, form), fields)
         stencils.append(sheets.stencils[form])

@@ -46,7 +46,7 @@ def drafts(
         warnings,
     )
     splits = _splits(rating)
-    for account, case, kwh, estimated, demand, own, worked, total, warned in zip(
+    for account, case, kwh, estimated, demand, period_lines, worked, total, warned in zip(
         *columns, strict=True
     ):
         setting = case.setting
@@ -63,12 +63,12 @@ def drafts(
             estimated_kwh=estimated,
             demand_kw=demand,
             nypa=next(splits) if case.program else None,
-            lines=own,
+            lines=period_lines,
             total=total[1],
             warnings=warned,
         )
         bill = LatestBill(0, setting.end_day, total[0], printer.digest(record))
-        for line, working in zip(own, worked, strict=True):
+        for line, working in zip(period_lines, worked, strict=True):
             line.formula, line.precise_inputs = working
         yield record, bill
 
@@ -117,10 +117,8 @@ def issue(record: Charge, bill: LatestBill, before: LatestBill | None, reason: s
     same_checks = before is None or before.checks in (None, bill.checks)
     if bill.digest == (before.digest if before else None) and same_checks:
         return False
-    stem, bill.revision = (
-        f"{record.account}/{record.period_start}",
-        before.revision + 1 if before else 1,
-    )
+    stem = f"{record.account}/{record.period_start}"
+    bill.revision = before.revision + 1 if before else 1
     record.schema, record.id, record.revision = SCHEMA, f"{stem}/{bill.revision}", bill.revision
     record.supersedes = f"{stem}/{before.revision}" if before else None
     record.reason = reason if bill.digest else VOID

@@ -232,7 +232,7 @@ def _from_market(line: Line, view: MarketView, scope: Scope) -> dict[Scope, list
     if line.code != EACH_ADDER:
         return {scope: found}
     scopes = (scope._replace(adder=adder) for adder in view.adders(scope))
-    return {own: list(values(own)) for own in scopes}
+    return {of_adder: list(values(of_adder)) for of_adder in scopes}
 
 
 def _append(table: Table, rows: list[dict[str, Any]]) -> int:

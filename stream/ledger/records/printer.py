@@ -81,7 +81,7 @@ def names_in(keys: list[bytes]) -> tuple[Pieces, Pieces]:
     key, dated = Pieces.of(keys), len(dated_key("", 1))
     if not ((key.pool == ord('"')) | (key.pool == ord("\\"))).any():
         return key, key._replace(size=key.size - dated)
-    quoted = Pieces.of(encode_each([own[:-dated].decode() for own in keys]))
+    quoted = Pieces.of(encode_each([whole[:-dated].decode() for whole in keys]))
     return key, Pieces(quoted.pool, quoted.start + 1, quoted.size - 2)
 
 

@@ -69,9 +69,9 @@ def fill(
     ]
     fixed = [stencil.fixed for stencil in stencils]
     pieces = Pieces.pooled([*fixed, *figures, *texts.values(), Pieces.of([bytes(_PIECE_BYTES)])])
-    fixed_counts = np.array([len(own.size) for own in fixed])
+    fixed_counts = np.array([len(text.size) for text in fixed])
     lengths = [fixed_counts.sum(), *(len(numbers[name][0]) for name in names)]
-    lengths += (len(own.size) for own in texts.values())
+    lengths += (len(text.size) for text in texts.values())
 
     # By field and record, the place of its first piece.
     counts = np.array([stencil.counts for stencil in stencils]).T.take(chosen, axis=1)

@@ -18,7 +18,7 @@ from stream.ledger.storage.shapes import Period, StoredDay
 from stream.ledger.storage.tables import Table, column
 from stream.model.columns import Column, distinct, objects, run_ends, run_starts
 
-Shape = TypeVar("Shape", StoredDay, Period)
+StoredRow = TypeVar("StoredRow", StoredDay, Period)
 
 DAY_BITS = 20
 ROWS_A_FREEZE = 400
@@ -66,27 +66,27 @@ class Holders(Table):
         np.maximum.at(self.end_day, slots, days + 1)
 
 
-class Dated(Table, ABC, Generic[Shape]):
+class DatedTable(Table, ABC, Generic[StoredRow]):
     holder = column()
     day = column()
     dirty = column(bool)
     """Whether it differs from the row under its own key."""
     most_open = 1
 
-    def __init__(self, stored: Rows, kind: bytes, shape: type[Shape], holders: Holders) -> None:
+    def __init__(self, stored: Rows, kind: bytes, shape: type[StoredRow], holders: Holders) -> None:
         super().__init__()
         self.stored, self.kind, self.holders = stored, kind, holders
-        self._shape: type[Shape] = shape
+        self._shape: type[StoredRow] = shape
         self._by_slot = np.zeros((self.most_open, 1), np.int32)
         """The rows that each holder has opened last. The rest are in `_others`."""
         self._others: dict[int, int] = {}
         self._opened: list[Column] = []
 
     @abstractmethod
-    def _thaw(self, rows: Column, stored: list[Shape]) -> None: ...
+    def _thaw(self, rows: Column, stored: list[StoredRow]) -> None: ...
 
     @abstractmethod
-    def _freeze(self, rows: Column) -> list[Shape]: ...
+    def _freeze(self, rows: Column) -> list[StoredRow]: ...
 
     def _stays_open(self, rows: Column) -> Column:
         return np.ones(len(rows), bool)
@@ -130,7 +130,7 @@ class Dated(Table, ABC, Generic[Shape]):
         rows[closed] = opened[back]
         return rows
 
-    def restore(self, slots: Column, newest: list[Shape | None]) -> None:
+    def restore(self, slots: Column, newest: list[StoredRow | None]) -> None:
         """Open the rows that were stored within their holders'."""
         if stored := list(filter(None, newest)):
             days = np.array([row.day for row in stored])

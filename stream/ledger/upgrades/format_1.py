@@ -34,9 +34,9 @@ UNCOUNTED_MINUTES = -(10**6)
 UNKNOWN_MINUTES = 10**9
 """A period's minutes of zeros, or of long intervals: so many that its days are looked at."""
 
-Series = list[Any]
+OldSeries = list[Any]
 """Length, rank, values from midnight, and by place the (rank, values seen) that fit elsewhere."""
-Cells = dict[tuple[Label, int], dict[int, tuple[int, int]]]
+OldCells = dict[tuple[Label, int], dict[int, tuple[int, int]]]
 """By label and length, then by position: the rank and the value."""
 
 
@@ -77,10 +77,8 @@ def register_heads(store: Store) -> Iterator[Pair]:
         if stored := store.get(key := rows.REGISTER + name):
             head = rows.decode(key, format_2.convert(key, stored), shapes.RegisterHead)
         holding = head.holding
-        holding.first_day, holding.end_day = (
-            min(first, holding.first_day or first),
-            max(end, holding.end_day),
-        )
+        holding.first_day = min(first, holding.first_day or first)
+        holding.end_day = max(end, holding.end_day)
         yield key, rows.encode(head)
 
 
@@ -179,10 +177,10 @@ def _service(days: tuple[int, int]) -> Ranges:
     return ((day_start(days[0]), day_start(days[1])),)
 
 
-def _series_cells(series: Series, label: Label, replaced: dict[int, Any]) -> Cells:
+def _series_cells(series: OldSeries, label: Label, replaced: dict[int, Any]) -> OldCells:
     minutes, rank, values, claims = series
     plain = {index: (_rank(rank), value) for index, value in enumerate(values) if value is not None}
-    cells: Cells = {(label, minutes): plain}
+    cells: OldCells = {(label, minutes): plain}
     for place, (claim_rank, seen) in (claims or {}).items():
         offset, length = divmod(int(place), 100)
         track = cells.setdefault((label, length), {})
@@ -199,7 +197,7 @@ def _rank(stored: int) -> int:
     return min(stored + 1, 2**64 - 2)
 
 
-def _tracks(cells: Cells) -> list[Track]:
+def _tracks(cells: OldCells) -> list[Track]:
     tracks = []
     for (label, minutes), by_position in cells.items():
         length = max(by_position, default=-1) + 1
@@ -211,7 +209,13 @@ def _tracks(cells: Cells) -> list[Track]:
 
 
 def _day(
-    _: bytes, day: int, own: Series | None, cost: int, unpriced: int, published: bool, meters: Any
+    _: bytes,
+    day: int,
+    own: OldSeries | None,
+    cost: int,
+    unpriced: int,
+    published: bool,
+    meters: Any,
 ) -> shapes.StoredDay:
     replaced: dict[int, Any] = {}
     cells = _series_cells(own, None, replaced) if own else {}
@@ -221,7 +225,7 @@ def _day(
     return shapes.StoredDay(day, _tracks(cells), counted, replaced or None)
 
 
-def _meter_day(key: bytes, series: Series) -> shapes.StoredDay:
+def _meter_day(key: bytes, series: OldSeries) -> shapes.StoredDay:
     replaced: dict[int, Any] = {}
     tracks = _tracks(_series_cells(series, None, replaced))
     return shapes.StoredDay(int(key.split(b"/")[1]), tracks, None, replaced or None)
@@ -229,7 +233,7 @@ def _meter_day(key: bytes, series: Series) -> shapes.StoredDay:
 
 def _register_day(key: bytes, reads: dict[str, Any], refused: list[int]) -> shapes.StoredDay:
     day, replaced = int(key.split(b"/")[1]), {}
-    cells: Cells = {}
+    cells: OldCells = {}
     for minute, (rank, seen, minutes) in reads.items():
         offset = int(minute) - day_start(day)
         seen = [(read, multiplier, dial or 0) for read, multiplier, dial in seen]

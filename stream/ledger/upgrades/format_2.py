@@ -56,9 +56,9 @@ def _changes(
     days: Any = (), profile_classes: Any = (), adder_classes: Any = (), rates: Any = ()
 ) -> MarketChanges | None:
     changes: MarketChanges = {}
-    for scope, own in dict(days).items():
+    for scope, changed_days in dict(days).items():
         kind, _, subject = scope.partition("/")
-        for day in sorted(own):
+        for day in sorted(changed_days):
             pending.note(changes, kind, subject, day, day + 1)
     for source, first_days in (
         (registry.PROFILE, dict.fromkeys(profile_classes, 0)),

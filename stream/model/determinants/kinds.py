@@ -20,7 +20,7 @@ class Unit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class MarketSource:
     """A kind of market event, and the part of it that an account is billed on."""
 
     kind: str
@@ -45,7 +45,7 @@ class Determinant:
     _: KW_ONLY
     per: Per | None = None
     """The lines that may name it. None is any."""
-    sources: tuple[Source, ...] = ()
+    sources: tuple[MarketSource, ...] = ()
     """The market events that it is worked from directly."""
     is_offered: bool = True
     """False for what only the leaves' own working uses."""
@@ -70,7 +70,7 @@ class Sum(Determinant):
     channel: Channel
 
     @property
-    def price(self) -> Source | None:
+    def price(self) -> MarketSource | None:
         return self.sources[0] if self.sources else None
 
     @property

@@ -23,8 +23,8 @@ from stream.model.determinants.kinds import (
     Derived,
     Determinant,
     Earlier,
+    MarketSource,
     Max,
-    Source,
     Split,
     Spread,
     Sum,
@@ -55,15 +55,15 @@ def bound(derived: Derived, known: Mapping[str, Determinant]) -> Derived:
 
 # Sources. Where several change a bill at once, its revision names the first of them.
 _zone, _class = attrgetter("zone"), attrgetter("service_class")
-RATE = Source("rate", "rate", "the rate", attrgetter("rate"))
-DAY_AHEAD = Source(events.DAY_AHEAD, "price", "day-ahead prices", _zone)
-SYSTEM_PEAK = Source("system_peak", "system_peak", "the system peak", lambda _: "")
-CAPACITY = Source("capacity", "capacity", "capacity prices", attrgetter("locality"))
-ADDERS = Source("adders", "adders", "adders", _class)
-FORWARD = Source(events.FORWARD, "price", "forward prices", _zone)
-SERIES = Source("series", "series", "a series", lambda _: None)
-PROFILE = Source("profile", "profile", "the class profile", _class)
-FIRST_ADDERS = Source("first_adders", "adders", "adders", _class)
+RATE = MarketSource("rate", "rate", "the rate", attrgetter("rate"))
+DAY_AHEAD = MarketSource(events.DAY_AHEAD, "price", "day-ahead prices", _zone)
+SYSTEM_PEAK = MarketSource("system_peak", "system_peak", "the system peak", lambda _: "")
+CAPACITY = MarketSource("capacity", "capacity", "capacity prices", attrgetter("locality"))
+ADDERS = MarketSource("adders", "adders", "adders", _class)
+FORWARD = MarketSource(events.FORWARD, "price", "forward prices", _zone)
+SERIES = MarketSource("series", "series", "a series", lambda _: None)
+PROFILE = MarketSource("profile", "profile", "the class profile", _class)
+FIRST_ADDERS = MarketSource("first_adders", "adders", "adders", _class)
 """A class's first month of adders, after which a month with none is warned of."""
 SOURCES = (RATE, DAY_AHEAD, SYSTEM_PEAK, CAPACITY, ADDERS, FORWARD, SERIES, PROFILE, FIRST_ADDERS)
 

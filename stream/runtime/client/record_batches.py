@@ -51,16 +51,16 @@ class RecordBatches:
     def has_next(self) -> bool:
         return self._end() <= len(self._data)
 
-    def next_batch(self) -> "_Batch":
+    def next_batch(self) -> "_FetchedBatch":
         start, self._start = self._start, self._end()
-        return _Batch(self._data[start : self._start])
+        return _FetchedBatch(self._data[start : self._start])
 
     def _end(self) -> int:
         after_size = self._start + _SIZE_END
         return after_size + int.from_bytes(self._data[after_size - 4 : after_size])
 
 
-class _Batch:
+class _FetchedBatch:
     def __init__(self, data: bytes) -> None:
         if len(data) < _HEADER.size or (header := _HEADER.unpack_from(data))[3] != 2:
             raise CorruptRecordException("the records are not in the format of Kafka 0.11 or later")

@@ -16,7 +16,7 @@ from stream.model.errors import FatalError
 from stream.runtime.client.protocol import SetTopicConfig
 from stream.runtime.client.refusals import SEE_ACLS
 from stream.runtime.cluster.layout import ClusterLayout
-from stream.runtime.cluster.topic_shapes import CHANGELOG, SHAPES, Setting, durability
+from stream.runtime.cluster.topic_shapes import CHANGELOG, SHAPES, TopicSetting, durability
 from stream.runtime.connection import Connection
 
 logger = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ Configs = dict[str, dict[str, ConfigValue] | None]
 
 class Flaw(NamedTuple):
     topic: str
-    setting: Setting
+    setting: TopicSetting
     value: ConfigValue | None
 
     @property

@@ -14,7 +14,7 @@ OF_ANY_COUNT = ("peaks", "alerts")
 OF_ONE_PARTITION = ("prices", *OF_ANY_COUNT)
 
 
-class Setting(NamedTuple):
+class TopicSetting(NamedTuple):
     key: str
     value: str
     risk: str = ""
@@ -30,31 +30,33 @@ class Setting(NamedTuple):
         )
 
 
-def _kept(days: int | None, *, needed: bool) -> tuple[Setting, ...]:
+def _kept(days: int | None, *, needed: bool) -> tuple[TopicSetting, ...]:
     risk = "Kafka would delete messages too early"
     if days is None:
-        retention = Setting("retention.ms", "-1", risk, needed, lambda ms: ms >= 2**62)
+        retention = TopicSetting("retention.ms", "-1", risk, needed, lambda ms: ms >= 2**62)
     else:
         # A week covers an outage, and what expires unread is reported.
-        retention = Setting(
+        retention = TopicSetting(
             "retention.ms", str(days * DAY_MS), risk, False, lambda ms: not 0 <= ms < 7 * DAY_MS
         )
-    policy = Setting("cleanup.policy", "delete", "Kafka would keep one message for each key", True)
-    return policy, retention, Setting("retention.bytes", "-1", risk, needed), _BROKER_TIME
+    policy = TopicSetting(
+        "cleanup.policy", "delete", "Kafka would keep one message for each key", True
+    )
+    return policy, retention, TopicSetting("retention.bytes", "-1", risk, needed), _BROKER_TIME
 
 
-_BROKER_TIME = Setting(
+_BROKER_TIME = TopicSetting(
     "message.timestamp.type", "LogAppendTime", "retention would go by a sender's clock"
 )
-_ROOMY = Setting(
+_ROOMY = TopicSetting(
     "max.message.bytes",
     str(MAX_OUTPUT_BYTES),
     "a large record would stop its partition",
     also_safe=lambda size: size > MAX_OUTPUT_BYTES,
 )
 _COMPACT = (
-    Setting("cleanup.policy", "compact", "Kafka would delete the newest value of a key", True),
-    Setting(
+    TopicSetting("cleanup.policy", "compact", "Kafka would delete the newest value of a key", True),
+    TopicSetting(
         "delete.retention.ms",
         str(TOMBSTONE_RETENTION_MS),
         "a slow reader could miss a deletion",
@@ -63,13 +65,13 @@ _COMPACT = (
     _BROKER_TIME,
     _ROOMY,
     # Only closed segments are compacted, so they roll early to keep a rebuild short.
-    Setting("segment.ms", str(DAY_MS)),
+    TopicSetting("segment.ms", str(DAY_MS)),
 )
-_SEGMENTS = Setting("segment.bytes", str(128 << 20))
+_SEGMENTS = TopicSetting("segment.bytes", str(128 << 20))
 # The least that Confluent Cloud takes.
-_SMALL_SEGMENTS = Setting("segment.bytes", str(50 << 20))
+_SMALL_SEGMENTS = TopicSetting("segment.bytes", str(50 << 20))
 
-SHAPES: dict[str, tuple[Setting, ...]] = {
+SHAPES: dict[str, tuple[TopicSetting, ...]] = {
     "readings": _kept(35, needed=True),
     "accounts": _kept(None, needed=True),
     "prices": _kept(None, needed=True),
@@ -78,8 +80,8 @@ SHAPES: dict[str, tuple[Setting, ...]] = {
     "status": (*_COMPACT, _SMALL_SEGMENTS),
     # Each day is replaced by one of `hours`, so old ones may go.
     "partial-days": (
-        Setting("cleanup.policy", "compact,delete"),
-        Setting("retention.ms", str(45 * DAY_MS)),
+        TopicSetting("cleanup.policy", "compact,delete"),
+        TopicSetting("retention.ms", str(45 * DAY_MS)),
         *_COMPACT[2:],
         _SEGMENTS,
     ),
@@ -97,11 +99,11 @@ def partitions_of(name: str, partitions: int) -> int:
     return 1 if name in OF_ONE_PARTITION else partitions
 
 
-def durability(replication: int) -> tuple[Setting, ...]:
+def durability(replication: int) -> tuple[TopicSetting, ...]:
     """The settings that are held to beside a topic's shape."""
     risk = "one broker's failure could lose what it has acknowledged"
-    in_sync = Setting("min.insync.replicas", "2", risk, also_safe=lambda count: count > 2)
-    clean = Setting("unclean.leader.election.enable", "false", risk)
+    in_sync = TopicSetting("min.insync.replicas", "2", risk, also_safe=lambda count: count > 2)
+    clean = TopicSetting("unclean.leader.election.enable", "false", risk)
     return (in_sync, clean) if replication > 2 else (clean,) if replication > 1 else ()
 
 

@@ -7,7 +7,7 @@ import faust
 from faust.stores.base import Store
 
 
-class _View(Store[str, Any]):
+class _LookUpStore(Store[str, Any]):
     look_up: Callable[[str], Any]
     list_keys: Callable[[], Iterable[str]]
 
@@ -49,7 +49,7 @@ class ViewTable(faust.Table[str, Any]):
         list_keys: Callable[[], Iterable[str]],
     ) -> None:
         super().__init__(app, name=name, changelog_topic=app.topic(topic, acks=False))
-        self._view = _View("wattledger://", app, self)
+        self._view = _LookUpStore("wattledger://", app, self)
         self._view.look_up, self._view.list_keys = look_up, list_keys
 
     def __getitem__(self, key: str) -> Any:

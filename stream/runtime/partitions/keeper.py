@@ -14,7 +14,7 @@ from stream.model.output import Store
 from stream.runtime import metrics
 from stream.runtime.client.refusals import described, raise_if_refused
 from stream.runtime.cluster.offsets import OffsetReader
-from stream.runtime.partitions.lane import Lane, State
+from stream.runtime.partitions.lane import AnyMachine, Lane
 from stream.runtime.recovery.restore import restore
 from stream.runtime.settings import WorkerSettings
 from stream.runtime.storage.store import DamagedStoreError, PartitionStore, PartitionStores
@@ -35,18 +35,20 @@ class SetAsideError(Exception):
     """A bug stopped the state machine. What caused it is set aside, and the rest replayed."""
 
 
-class KeeperOwner(Protocol[State]):
+class KeeperOwner(Protocol[AnyMachine]):
     settings: WorkerSettings
     partitions: int
     offsets: OffsetReader
     clock: BrokerClock
-    open_ledger: Callable[[Store, int], State]
+    open_ledger: Callable[[Store, int], AnyMachine]
 
 
-class Keeper(Generic[State]):
-    def __init__(self, owner: KeeperOwner[State], stores: PartitionStores, partition: int) -> None:
+class Keeper(Generic[AnyMachine]):
+    def __init__(
+        self, owner: KeeperOwner[AnyMachine], stores: PartitionStores, partition: int
+    ) -> None:
         self._owner, self._stores, self.partition = owner, stores, partition
-        self.lane: Lane[State] | None = None
+        self.lane: Lane[AnyMachine] | None = None
         self._progress_s = time.monotonic()
         self._released = False
         self._restoring_since_s = float("inf")
@@ -101,7 +103,7 @@ class Keeper(Generic[State]):
             if not self._released:
                 await asyncio.sleep(RETRY_S)
 
-    async def _open(self, committer: Committer) -> Lane[State]:
+    async def _open(self, committer: Committer) -> Lane[AnyMachine]:
         started_s, owner = time.monotonic(), self._owner
         store = self._stores.open(self.partition)
         start = await restore(committer, owner.offsets, owner.partitions, store, self._progressed)
@@ -113,7 +115,7 @@ class Keeper(Generic[State]):
         )
         return lane
 
-    async def _load(self, store: PartitionStore) -> State:
+    async def _load(self, store: PartitionStore) -> AnyMachine:
         """Open the ledger on a thread: a large book takes seconds, and the worker must go on."""
         store.on_scan = self._progressed
         loading = _loading.submit(self._owner.open_ledger, store, self.partition)

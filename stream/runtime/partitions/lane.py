@@ -48,7 +48,7 @@ class Machine(Protocol):
     def drain(self) -> Changes: ...
 
 
-State = TypeVar("State", bound=Machine)
+AnyMachine = TypeVar("AnyMachine", bound=Machine)
 
 
 @dataclass
@@ -65,11 +65,11 @@ class LaneInput:
     """When it last advanced, or had no reason to."""
 
 
-class Lane(Generic[State]):
+class Lane(Generic[AnyMachine]):
     """An open partition, from one fence to the next. After any failure a new one is opened."""
 
     def __init__(
-        self, state: State, committer: Committer, start: Checkpoint, store: PartitionStore
+        self, state: AnyMachine, committer: Committer, start: Checkpoint, store: PartitionStore
     ) -> None:
         self.partition, self.state, self.topic_ids = committer.partition, state, start.topic_ids
         topic = committer.connection.topic
@@ -120,7 +120,7 @@ class Lane(Generic[State]):
         return self.is_open and not source.busy and self._backlog < MOST_BACKLOG
 
     @contextlib.contextmanager
-    def working(self) -> Iterator[State]:
+    def working(self) -> Iterator[AnyMachine]:
         """Change the state. What is changed inside is committed whole, or not at all."""
         self.state.set_time(self._committer.clock.now_s(), self.caught_up_s)
         yield self.state
@@ -208,10 +208,10 @@ class Lane(Generic[State]):
 
 
 @dataclass
-class Fetch(Generic[State]):
+class Fetch(Generic[AnyMachine]):
     """One fetch of one input, as a single Faust event."""
 
-    lane: Lane[State]
+    lane: Lane[AnyMachine]
     source: LaneInput
     messages: list[Message]
     next_offset: int

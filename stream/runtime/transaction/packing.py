@@ -73,10 +73,8 @@ class Packer:
         """Packs each batch as soon as it is full."""
         self.records += len(records)
         for part in records.parts if isinstance(records, PrintedRecords) else [Printed.of(records)]:
-            starts, first = (
-                np.append(0, (part.key_size + part.value_size + _MOST_FRAMING_BYTES).cumsum()),
-                0,
-            )
+            starts = np.append(0, (part.key_size + part.value_size + _MOST_FRAMING_BYTES).cumsum())
+            first = 0
             while first < len(part.key_size):
                 end = int(starts.searchsorted(starts[first] + self._room_bytes, "right")) - 1
                 # An empty batch takes a record of any size, and the broker judges it.
