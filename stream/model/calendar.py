@@ -17,6 +17,9 @@ with files("tzdata.zoneinfo").joinpath("America/New_York").open("rb") as _file:
 DAY_TYPES = ("weekday", "saturday", "sunday")
 FOREVER_DAY = date(2400, 1, 1).toordinal()
 
+DayRange = tuple[int, int]
+"""Its first day, and the day after its last."""
+
 
 @cache
 def day_start(day: int) -> int:

@@ -411,13 +411,19 @@ def test_register_reads_can_mend_a_held_period_behind_the_window():
     assert reasons(output.charges) == [(JUNE, "complete", "7200.00")]
 
 
-def test_a_silent_period_behind_the_window_can_still_be_billed():
+def test_a_period_with_no_readings_takes_none_behind_the_window():
     desk = Desk(JUNE, correction_months=1)
     send(desk, rate(), ev.account(rate="flat"))
     follow(desk, map(whole_month, range(1, 6)), 1)
-    assert desk.accrual()["status"] == "held"
-    assert reasons(send(desk, ev.load()).charges) == [(JUNE, "complete", "7200.00")]
-    assert is_behind_the_window(desk, whole_month(0, kwh=5, version=1))
+    assert is_behind_the_window(desk, ev.load())
+
+
+def test_a_meter_with_no_account_keeps_readings_of_any_age():
+    desk = Desk("2018-06-01", correction_months=1)
+    send(desk, ev.load(meter="M"))
+    send(desk, ev.load("2018-05-01", "2018-05-02", meter="M"))
+    output = send(desk, rate(), ev.account(rate="flat", meters=meters("M")))
+    assert reasons(output.charges) == [(JUNE, "complete", "7200.00")]
 
 
 # Register reads out of order.

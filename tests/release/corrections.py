@@ -130,10 +130,11 @@ def held_behind_window(case):
         for step, window in enumerate(case.window_starts(account)):
             accruals = [own[step] for own in case.periods[account].values() if own[step]]
             unbilled = [one for one in accruals if one["status"] in ("open", "held")]
+            # A period with no readings takes none there, and never stopped the dropping.
+            unbilled = [one for one in unbilled if one["intervals_received"] or one["kwh"]]
             spans = [(start, min(end, window)) for start, end in map(span_of, unbilled)]
             taken[step + 1] = [(start, end) for start, end in spans if start < end]
-            # A period with no readings never stopped the dropping.
-            stops = [span_of(one)[1] for one in unbilled if one["intervals_received"] or one["kwh"]]
+            stops = [span_of(one)[1] for one in unbilled]
             dropped[step + 1] = [
                 (start, end)
                 for start, end in map(span_of, accruals)

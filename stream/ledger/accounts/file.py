@@ -51,16 +51,13 @@ class AccountFile:
         span = self.schedule.span_at(start_day)
         return span if span and span.start_day == start_day else None
 
+    def is_unbilled(self, start_day: int) -> bool:
+        return start_day in self.history.held or start_day in self.history.awaiting_deadline
+
     def lies_in_unbilled(self, day: int) -> bool:
         """Such a day takes input even behind the correction window, or it could never be billed."""
-        if not (span := self.schedule.span_at(day)):
-            return False
-        start, history = span.start_day, self.history
-        return (
-            start in history.held
-            or start in history.awaiting_deadline
-            or not self.has_period(start)
-        )
+        span = self.schedule.span_at(day)
+        return span is not None and self.is_unbilled(span.start_day)
 
     def newest_span(self) -> Span | None:
         return next(filter(None, map(self.span_from, reversed(self.history.periods))), None)
@@ -143,7 +140,7 @@ class AccountFile:
         alike = [
             other
             for other in gone + rivals
-            if usages.days_of(other) == usages.days_of(usage) and _rank_of(other) == sent_rank
+            if usages.dates_of(other) == usages.dates_of(usage) and _rank_of(other) == sent_rank
         ]
         seen = list(alike)
         is_new = sent_rank >= floor and admit(seen, sent_rank, usage, sent_rank) is Verdict.STANDS

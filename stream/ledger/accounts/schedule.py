@@ -80,6 +80,13 @@ class Schedule:
         self._floor_day, self._kept, self._usages = floor_day, kept, usages
         self._segments = tuple(_segments(self.terms, usages, (floor_day, *map(_FIRST, kept))))
 
+    @property
+    def first_day(self) -> int:
+        """The start of the first period from the floor on."""
+        return (
+            self._floor_day if self.span_at(self._floor_day) else self._next_start(self._floor_day)
+        )
+
     def meters_on(self, day: int) -> tuple[MeterUse, ...]:
         """Even on a day outside service."""
         return self.terms[self._in_effect(day)].meters
@@ -87,15 +94,7 @@ class Schedule:
     def behind_floor(self, first_day: int) -> Iterator[Span]:
         """The periods from a day on that have been dropped, as these terms would lay them."""
         spans = Schedule(self.terms).spans(first_day, self._floor_day)
-        return (span for span in spans if self.is_dropped(span.start_day))
-
-    def is_dropped(self, day: int) -> bool:
-        return not self._range_at(day)
-
-    def spans_until(self, end_day: int) -> Iterator[Iterator[Span]]:
-        """Every period that starts before a day, in stretches between which some were dropped."""
-        for first, end in (*self._kept, (self._floor_day, end_day)):
-            yield self.spans(first, min(end, end_day))
+        return (span for span in spans if not self._range_at(span.start_day))
 
     def span_at(self, day: int) -> Span | None:
         if not (edges := self._range_at(day)):

@@ -5,10 +5,9 @@ from operator import attrgetter, le
 
 from msgspec.structs import replace
 
+from stream.model.calendar import DayRange
 from stream.model.events import Usage
 from stream.model.ranking import rank
-
-Days = tuple[int, int]
 
 _START_DAY, _END_DAY = attrgetter("start_day"), attrgetter("end_day")
 
@@ -21,7 +20,7 @@ def standing_usages(seen: list[Usage]) -> list[Usage]:
     ranked = sorted(seen, key=rank_of)
     # A null never erases, so a corrected total keeps the demand that was sent before it.
     demands = {
-        days_of(other): other.micro_demand_kw
+        dates_of(other): other.micro_demand_kw
         for other in ranked
         if other.micro_demand_kw is not None
     }
@@ -29,18 +28,18 @@ def standing_usages(seen: list[Usage]) -> list[Usage]:
     for usage in reversed(ranked):
         place = bisect_right(winners, usage.start_day, key=_END_DAY)
         if place == len(winners) or usage.end_day <= winners[place].start_day:
-            if usage.micro_demand_kw is None and days_of(usage) in demands:
-                usage = replace(usage, micro_demand_kw=demands[days_of(usage)])
+            if usage.micro_demand_kw is None and dates_of(usage) in demands:
+                usage = replace(usage, micro_demand_kw=demands[dates_of(usage)])
             winners.insert(place, usage)
     return winners
 
 
 def overlapping(seen: list[Usage], usage: Usage) -> list[Usage]:
-    start_day, end_day = days_of(usage)
+    start_day, end_day = dates_of(usage)
     return [other for other in seen if other.end_day > start_day and other.start_day < end_day]
 
 
-def days_of(usage: Usage) -> Days:
+def dates_of(usage: Usage) -> DayRange:
     return usage.start_day, usage.end_day
 
 

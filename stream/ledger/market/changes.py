@@ -4,19 +4,18 @@ They are stored in one row, so a flood is noted coarsely. Catching up with too m
 """
 
 from stream.ledger.storage.shapes import MarketChanges
+from stream.model.calendar import DayRange
 
 ANY = ""
 """As a subject: every zone, class, rate or series."""
 MOST_SUBJECTS, MOST_RANGES = 200, 32
-
-Days = tuple[int, int]
 
 
 def note(changes: MarketChanges, kind: str, subject: str, first_day: int, end_day: int) -> None:
     by_subject = changes.setdefault(kind, {})
     if subject not in by_subject and len(by_subject) >= MOST_SUBJECTS:
         subject = ANY
-    ranges: list[Days] = []
+    ranges: list[DayRange] = []
     for first, end in sorted([*by_subject.get(subject, ()), (first_day, end_day)]):
         if ranges and first <= ranges[-1][1]:
             ranges[-1] = ranges[-1][0], max(end, ranges[-1][1])
@@ -25,7 +24,9 @@ def note(changes: MarketChanges, kind: str, subject: str, first_day: int, end_da
     by_subject[subject] = ranges if len(ranges) <= MOST_RANGES else [(ranges[0][0], ranges[-1][1])]
 
 
-def within(changes: MarketChanges, kind: str, subject: str | None, days: Days) -> list[Days]:
+def within(
+    changes: MarketChanges, kind: str, subject: str | None, days: DayRange
+) -> list[DayRange]:
     """The changed parts of some days."""
     if not (by_subject := changes.get(kind)):
         return []

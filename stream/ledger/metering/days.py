@@ -18,6 +18,7 @@ from stream.ledger.storage.dated import DatedTable, Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import Holding, StoredDay, Track
 from stream.ledger.storage.tables import Table, column
+from stream.model.calendar import DayRange
 from stream.model.columns import (
     Column,
     day_starts,
@@ -33,8 +34,6 @@ from stream.model.limits import MAX_TRACKS_A_DAY
 from stream.model.verdicts import Verdicts
 
 WHOLE_DAY_MINUTES = 25 * 60
-
-DayRange = tuple[int, int]
 
 
 class Cells(Table):

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from stream.ledger.metering import withdrawals
-from stream.ledger.metering.days import DayRange, Days
+from stream.ledger.metering.days import Days
 from stream.ledger.metering.dials import REACH_MINUTES, Read, out_of_line
 from stream.ledger.metering.runs import CLEARED, NO_MESSAGE, Runs
 from stream.ledger.metering.steps import Steps, among, keys_of, split_keys
@@ -19,7 +19,7 @@ from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import Rows
 from stream.ledger.storage.shapes import RegisterHead
 from stream.ledger.storage.tables import column
-from stream.model.calendar import day_of, day_start, minute_text
+from stream.model.calendar import DayRange, day_of, day_start, minute_text
 from stream.model.columns import Column, day_starts, days_of, distinct, run_ends, run_starts
 from stream.model.errors import EventError
 from stream.model.exact import short_text

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from stream.ledger.storage.rows import encode
 from stream.ledger.storage.shapes import Withdrawn
-from stream.model.calendar import day_start
+from stream.model.calendar import DayRange, day_of
 from stream.model.errors import EventError
 from stream.model.events import Withdrawal
 from stream.model.limits import MAX_TERMS_BYTES, MAX_WITHDRAWALS
@@ -60,9 +60,12 @@ def touching(withdrawals: Iterable[Withdrawn], start: int, end: int) -> list[Wit
     return [kept for kept in withdrawals if kept.start_minute < end and start < kept.end_minute]
 
 
-def touching_days(withdrawals: Iterable[Withdrawn], days: list[tuple[int, int]]) -> list[Withdrawn]:
-    minutes = [(day_start(first), day_start(end)) for first, end in days]
-    return [kept for kept in withdrawals if any(touching([kept], *edges) for edges in minutes)]
+def touching_days(withdrawals: Iterable[Withdrawn], days: list[DayRange]) -> list[Withdrawn]:
+    def touches(kept: Withdrawn) -> bool:
+        first_day, last_day = day_of(kept.start_minute), day_of(kept.end_minute - 1)
+        return any(first_day < end and first <= last_day for first, end in days)
+
+    return list(filter(touches, withdrawals))
 
 
 def holding(withdrawals: Iterable[Withdrawn], start: int, end: int) -> list[Withdrawn]:

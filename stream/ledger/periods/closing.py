@@ -1,7 +1,7 @@
 """Acts on reviews: bills periods, revises them, voids them or holds them, as `life.py` says."""
 
 from dataclasses import dataclass
-from itertools import chain, groupby
+from itertools import groupby
 
 from stream.ledger.accounts.file import AccountFile
 from stream.ledger.accounts.roster import NEVER_S, Accounts, FeedTime
@@ -103,8 +103,7 @@ class Closer:
             return HELD if time.caught_up_s >= time.deadline_s(span.end_day) else OPEN
 
         runs = {}
-        stretches = (groupby(spans, status_of) for spans in schedule.spans_until(end_day))
-        for status, group in chain.from_iterable(stretches):
+        for status, group in groupby(schedule.spans(schedule.first_day, end_day), status_of):
             run = list(group)
             if status:
                 runs[run[0].start_day] = (status, [span.end_day for span in run], run[0])
@@ -210,9 +209,8 @@ class Closer:
         listed = {start: (status, ends) for start, (status, ends, _) in runs.items()}
         if listed == history.empty_runs:
             return
-        is_dropped = account.schedule.is_dropped
         for start, (_, ends) in history.empty_runs.items():
-            if start not in listed and not account.has_period(start) and not is_dropped(start):
+            if start not in listed and not account.has_period(start) and start >= history.floor_day:
                 records[start] = bare_accrual(name, (start, ends[0]), None, VOID)
         for start, (status, ends, span) in runs.items():
             if history.empty_runs.get(start) != (status, ends):

@@ -7,7 +7,7 @@ from stream.ledger.accounts.file import AccountFile, billed_on
 from stream.ledger.accounts.roster import Accounts, FeedTime
 from stream.ledger.accounts.schedule import Span
 from stream.ledger.market.market import Market, days_set_by_peak
-from stream.ledger.metering.days import DayRange, Days
+from stream.ledger.metering.days import Days
 from stream.ledger.metering.registers import OF_ACCOUNT, Registers
 from stream.ledger.metering.withdrawals import touching_days
 from stream.ledger.periods import life
@@ -15,7 +15,7 @@ from stream.ledger.periods.checks import size_of
 from stream.ledger.periods.planning import Planner
 from stream.ledger.periods.table import Periods
 from stream.ledger.records.outbox import Outbox
-from stream.model.calendar import FOREVER_DAY, day_text, month_of
+from stream.model.calendar import FOREVER_DAY, DayRange, day_text, month_of
 from stream.model.events import USAGE
 from stream.model.output import WINDOW, Noticed
 
@@ -34,23 +34,23 @@ class Retention:
     def drop_expired(self, account: AccountFile) -> None:
         """Drop the periods behind the window, up to the first that may set a tag.
 
-        One that has yet to be billed is kept until it is, even if it has had no reading.
+        One that has yet to be billed is kept until it is.
         """
         history, window_day = account.history, int(self.accounts.window_start_day[account.slot])
         if not history.periods or history.periods[0] >= window_day:
             return
-        floor_day, kept = history.floor_day, list[DayRange]()
-        for span in account.schedule.spans(0, max(window_day, floor_day)):
-            if span.start_day >= floor_day and (
-                span.end_day > window_day or self._awaits_peak(span, window_day)
+        floor_day, kept = history.floor_day, []
+        for span in account.schedule.spans(history.periods[0], window_day):
+            if span.end_day > window_day or (
+                span.start_day >= floor_day and self._awaits_peak(span, window_day)
             ):
                 break
-            if self._is_dropped_at_expiry(account, span):
-                floor_day = max(floor_day, span.end_day)
-            else:
-                joins = kept and kept[-1][1] == span.start_day
-                kept.append((kept.pop()[0] if joins else span.start_day, span.end_day))
-        kept = [(first, end) for first, end in kept if end < floor_day]
+            state = life.state_of(history, span.start_day, None)
+            if life.MOVES[state, life.Finding.EXPIRED].to is not life.State.DROPPED:
+                kept.append((span.start_day, span.end_day))
+            floor_day = max(floor_day, span.end_day)
+        # A wider window does not let go of what a narrower one kept.
+        kept += (days for days in history.kept if days[1] > window_day)
         if (floor_day, kept) != (history.floor_day, history.kept):
             self._drop(account, floor_day, kept)
 
@@ -76,13 +76,6 @@ class Retention:
             self.note_unrevised(account, "a change of terms", changed)
         for facts in account.history.peak_facts:
             facts.terms_digest = facts.terms_digest or account.terms_digest(facts.peak_minute)
-
-    def _is_dropped_at_expiry(self, account: AccountFile, span: Span) -> bool:
-        if not account.has_period(day := span.start_day):
-            return False
-        bill = self.periods.bill[self.periods.rows_at([(account, day)])[0]]
-        state = life.state_of(account.history, day, bill)
-        return life.MOVES[state, life.Finding.EXPIRED].to is life.State.DROPPED
 
     def _awaits_peak(self, span: Span, window_day: int) -> bool:
         """A year's peak hour is announced afterwards, and any of its readings may be the one."""
