@@ -99,7 +99,9 @@ class Process:
 
 def default_environment() -> dict[str, str]:
     """Without the variables that would change wattledger's settings."""
-    return {name: text for name, text in os.environ.items() if not name.startswith("WATTLEDGER_")}
+    # An installed package has its bytecode, so a checkout may keep its own too.
+    unwanted = ("WATTLEDGER_", "PYTHONDONTWRITEBYTECODE")
+    return {name: text for name, text in os.environ.items() if not name.startswith(unwanted)}
 
 
 def run_to_end(command: Sequence[object], output: Path, timeout_s: float = 900) -> float:

@@ -33,7 +33,7 @@ from stream.ledger.records.printer import encode
 from stream.ledger.records.shapes import PartitionStatus, Totals
 from stream.ledger.routing import Router
 from stream.ledger.storage import rows
-from stream.ledger.storage.dated import DAY_BITS
+from stream.ledger.storage.dated import dated_keys
 from stream.ledger.storage.shapes import AccountHead, Header
 from stream.ledger.upgrades import format_1
 from stream.ledger.withdrawals import ReadingWithdrawals
@@ -117,11 +117,16 @@ class Ledger:
         """Apply messages of an input topic, or any events if `topic` is None."""
         if topic == "prices":
             inbox.fan_out(messages, self._partitions, self.outbox.changes)
-        elif messages := list(upgrades.inbox_messages(messages)) if topic == "inbox" else messages:
+        elif topic == "inbox":
+            self._router.take(topic, list(upgrades.inbox_messages(messages)))
+        elif messages:
             self._router.take(topic, messages)
-        for days in self._all_days if not self._live else ():
-            # An audit stores nothing, and keeps every day open.
-            days.journal.pending.clear()
+        if self._live:
+            self._accounts.close_files()
+        else:
+            # An audit stores nothing, and keeps everything open.
+            for days in self._all_days:
+                days.journal.pending.clear()
 
     @property
     def backlog(self) -> int:
@@ -237,9 +242,8 @@ class Ledger:
             if head.due:
                 self._agenda.causes[account.slot], self._agenda.due[account.slot] = head.due, None
         periods.restore(slots, [head.period for head in heads])
-        open_periods = periods.last_opened(slots)
-        periods.fit(open_periods[open_periods > 0])
-        open_days = days.last_opened(slots)
-        keys = slots << DAY_BITS | days.day[open_days]
-        self._hours.partial.update(keys[(open_days > 0) & ~days.published[open_days]].tolist())
+        periods.fit(periods.rows_of(slots))
+        open_days = days.rows_of(slots)
+        keys = dated_keys(days.holder[open_days], days.day[open_days])
+        self._hours.partial.update(keys[~days.published[open_days]].tolist())
         accounts.close_files()

@@ -167,14 +167,15 @@ class Router:
         """Of the messages before a place."""
         verdicts, meters, days = self._batch.verdicts, self.meters, self.intake.counting.days
         self._first_places = {}
-        self._send_listings(self.amendments.settle())
+        if has_events := bool(self._batch.events):
+            self._send_listings(self.amendments.settle())
         if self._listings:
             for notice in meters.take_listings(self._listings):
                 self.outbox.give_notice(notice, self.time.now_s)
             for changes in meters.resend(self._listings):
                 self._send_changes(*changes, resent=True)
             self._listings = []
-        for by_meter, runs in self.withdrawals.take(verdicts):
+        for by_meter, runs in self.withdrawals.take(verdicts) if has_events else ():
             self._take_runs(by_meter, runs)
         self._take_runs(True, self._admitted(True, end_place))
         arrived = [own] if (own := self._admitted(False, end_place)) else []
@@ -233,11 +234,7 @@ class Router:
         header.newest_reading_minute = int(ends.max(initial=header.newest_reading_minute))
 
     def _send_listings(self, listings: list[Listing]) -> None:
-        homes = (
-            self.homes(objects([listing.meter for listing in listings])).tolist()
-            if listings
-            else []
-        )
+        homes = self.homes(objects([listing.meter for listing in listings])).tolist()
         for home in set(homes):
             some = [listing for listing, at in zip(listings, homes, strict=True) if at == home]
             if home == self.partition:

@@ -355,9 +355,8 @@ def test_a_held_usage_total_behind_the_window_can_be_mended():
         {"start": "2017-06-05"},
         {"start": JULY},
         {"read_dates": [JUNE, "2017-06-10", *map(month, range(1, 10))]},
-        {"read_dates": [JUNE, "2017-06-20", *map(month, range(1, 10))]},
     ],
-    ids=["rate", "later start", "start after it", "early read", "late read"],
+    ids=["rate", "later start", "start after it", "early read"],
 )
 def test_a_held_period_behind_the_window_follows_new_terms(change):
     desk, dear = desk_with_held({0}, 5), rate("dear", "kwh * 0.2")

@@ -40,7 +40,9 @@ def wait_until(condition, what="the condition", timeout_s=90, interval_s=0.1):
 
 def environment(extra=None):
     """Ours, without the developer's own wattledger settings."""
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("WATTLEDGER_")}
+    # With bytecode, each of the many children starts sooner.
+    unwanted = ("WATTLEDGER_", "PYTHONDONTWRITEBYTECODE")
+    inherited = {name: text for name, text in os.environ.items() if not name.startswith(unwanted)}
     return inherited | (extra or {})
 
 

@@ -63,7 +63,7 @@ class DatedValues:
 
 
 def _key(kind: str, name: str, day: int) -> bytes:
-    return rows.dated_key(rows.PRICE_DAY, f"{kind}/{name}", day)
+    return rows.row_key(rows.PRICE_DAY, f"{kind}/{name}", day)
 
 
 def _stretches(event: DatedFigure) -> Iterator[Stretch]:

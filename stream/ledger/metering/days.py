@@ -229,9 +229,7 @@ class Days(DatedTable[StoredDay]):
         """Write the journal and the older days. Returns what the saved holders' rows must hold."""
         holders, step = self.holders, self.journal.step
         self.close_unchanged()
-        extra = self.extra_rows()
-        tracks = np.bincount(self.holder[extra], self.track_count[extra], holders.end_row)
-        self.journal.choose_overdue(tracks)
+        self.journal.choose_overdue(self._open_tracks)
         slots = np.array(sorted(holders.to_save), np.int64)
         holders.to_save.clear()
         self.journal.write(slots, now_s)
@@ -275,6 +273,11 @@ class Days(DatedTable[StoredDay]):
             end = start + int(runs.length[at] * runs.minutes[at])
             after[at] = bool(withdrawals.touching(kept[at], start, end))
         return after
+
+    def _open_tracks(self, slots: Column) -> Column:
+        rows = self.rows_of(slots)
+        counts = np.bincount(self.holder[rows], self.track_count[rows], self.holders.end_row)
+        return counts[slots].astype(np.int64)
 
     def _contest(self, offer: contest.Offer, verdicts: Verdicts) -> bool:
         cells, holders, cell = self.cells, self.holders, offer.cell

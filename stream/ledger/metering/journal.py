@@ -6,7 +6,7 @@ cost is spread evenly over the day. An entry is deleted once all that it concern
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -64,10 +64,10 @@ class Journal:
         steps = (entry.step for entry in self._entries)
         self.step = max(self.step, int(holders.saved_step.max()), *steps)
 
-    def choose_overdue(self, extra_tracks: Column) -> None:
+    def choose_overdue(self, open_tracks: Callable[[Column], Column]) -> None:
         """Have a holder saved for each so many values, and more if the entries are too many.
 
-        Each of a holder's `extra_tracks` counts as another holder, so a large one is saved seldom.
+        A holder with many `open_tracks` counts as that many, so a large one is saved seldom.
         """
         holders, entries = self._holders, self._entries
         unsaved, arrived = holders.unsaved_step, sum(len(runs.values) for runs in self.pending)
@@ -79,7 +79,7 @@ class Journal:
                 unsaved[runs.holder[unsaved[runs.holder] == 0]] = self.step + 1
             slots = unsaved.nonzero()[0]
             slots = slots[unsaved[slots].argsort(kind="stable")[:count]]
-            paid = (1 + extra_tracks[slots]).cumsum() <= count
+            paid = (open_tracks(slots) - 1).clip(1).cumsum() <= count
             holders.to_save.update(slots[paid].tolist())
             self._unpaid_values *= not paid.any()
         if len(entries) > MOST_ENTRIES:

@@ -70,10 +70,9 @@ class Meters:
     def admit(self, runs: Runs, slots: Column, verdicts: Verdicts) -> Column:
         """Which runs are within the correction window and the room for unknown meters."""
         holders, days = self.holders, days_of(runs.start)
-        unlisted = holders.listing_count[slots] == 0
-        admitted = self._parking.admit(
-            "meter", runs, unlisted, holders.parked_intervals[slots], verdicts
-        )
+        if not (admitted := np.asarray(holders.listing_count[slots] > 0)).all():
+            parked = holders.parked_intervals[slots]
+            admitted = self._parking.admit("meter", runs, ~admitted, parked, verdicts)
         for at in (admitted & self._may_be_behind(slots, days)).nonzero()[0].tolist():
             if (day := int(days[at])) < (first_day := self.window_start_day(slots[at])):
                 verdicts.refuse(runs.message[at], behind_window(day, first_day, "meter"))
@@ -84,7 +83,8 @@ class Meters:
         """Returns the changes for accounts, which they name, and the partition of each."""
         holders, end_day = self.holders, self.holders.end_day[runs.holder]
         standing = self.days.take(runs, verdicts)
-        report_overlapped(self.days, standing, verdicts)
+        if self.days.has_rival_tracks:
+            report_overlapped(self.days, standing, verdicts)
         moved = distinct(runs.holder[holders.end_day[runs.holder] > end_day])
         for slot in moved[self._may_be_behind(moved, holders.first_day[moved])].tolist():
             first_kept = self.window_start_day(slot)

@@ -18,8 +18,6 @@ from stream.model.verdicts import Verdicts
 
 
 def report_overlapped(days: Days, standing: Runs, verdicts: Verdicts) -> None:
-    if not days.has_rival_tracks:
-        return
     rows = days.find(standing.holder, days_of(standing.start))
     _report(days, _values(standing, ~standing.derived & (days.track_count[rows] > 1)), verdicts)
     if isinstance(days, AccountDays):

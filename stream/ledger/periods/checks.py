@@ -10,9 +10,9 @@ from stream.ledger.accounts.schedule import Span, capability_years
 from stream.ledger.market.market import Market
 from stream.ledger.periods.counting import Counting
 from stream.ledger.periods.table import Periods
+from stream.ledger.rating.accruals import SCALE_TIMES, Outsizes
 from stream.ledger.rating.rating import ORIGINS
 from stream.ledger.rating.sheets import Case
-from stream.ledger.records.printer import quantities
 from stream.ledger.storage import rows as stored_rows
 from stream.ledger.storage.shapes import LARGEST_SIZE_MICRO_KW, Period
 from stream.model.calendar import day_of, day_text, minute_text, month_text, months_of
@@ -26,7 +26,6 @@ from stream.model.exact import MICRO, micro_text
 SPIKE_TENTHS = 28
 SPIKE_LOWEST_MICRO_KW = 10_000_000
 SPIKE_FEWEST_INTERVALS = 12
-SCALE_TIMES = 10
 LEAST_YARDSTICK_MICRO_KW = MICRO
 ZERO_MINUTES = 24 * 60
 
@@ -47,24 +46,14 @@ def spikes(periods: Periods, rows: Column) -> Warnings:
     return warnings
 
 
-def scales(periods: Periods, rows: Column, demand_micro_kw: Column) -> dict[int, str]:
-    warnings: dict[int, str] = {}
-    for name, micro_kw in (
-        ("the last period's", periods.last_size_micro_kw[rows]),
-        ("the given tag", periods.given_tag_micro_kw[rows]),
-    ):
-        too_high = (micro_kw >= LEAST_YARDSTICK_MICRO_KW) & (
-            demand_micro_kw > SCALE_TIMES * micro_kw
-        )
-        if not len(places := too_high.nonzero()[0]):
-            continue
-        shown = (quantities(sizes[places]) for sizes in (demand_micro_kw, micro_kw))
-        text = f"scale: demand of %s kW is over {SCALE_TIMES} times {name}, %s kW; "
-        text += "check the multiplier and the unit"
-        warnings.update(
-            zip(places.tolist(), map(text.__mod__, zip(*shown, strict=True)), strict=True)
-        )
-    return warnings
+def outsizes(periods: Periods, rows: Column, demand_micro_kw: Column) -> Outsizes:
+    """Where demand is over both yardsticks, the warning names the later."""
+    found = Outsizes(np.zeros_like(rows), np.zeros_like(rows), demand_micro_kw)
+    for kind, yardsticks in enumerate((periods.last_size_micro_kw, periods.given_tag_micro_kw), 1):
+        micro_kw = yardsticks[rows]
+        over = (micro_kw >= LEAST_YARDSTICK_MICRO_KW) & (demand_micro_kw > SCALE_TIMES * micro_kw)
+        found.kind[over], found.yardstick_micro_kw[over] = kind, micro_kw[over]
+    return found
 
 
 def size_of(periods: Periods, account: AccountFile, span: Span | None) -> int:
@@ -78,7 +67,7 @@ def size_of(periods: Periods, account: AccountFile, span: Span | None) -> int:
     if row := periods.find_one(account.slot, span.start_day):
         demand_micro_kw = int(periods.demand_micro_kw[row])
     else:
-        key = stored_rows.dated_key(stored_rows.PERIOD, account.name, span.start_day)
+        key = stored_rows.row_key(stored_rows.PERIOD, account.name, span.start_day)
         stored = periods.stored.get(key, Period)
         demand_micro_kw = stored.tallies.demand_micro_kw if stored else 0
     return min(max(demand_micro_kw, 0), LARGEST_SIZE_MICRO_KW)

@@ -219,7 +219,7 @@ class Closer:
                 records[start] = bare_accrual(
                     name, (start, ends[0]), span.terms, status, 0, waits, hours, ends
                 )
-        pairs = [(printer.dated_key(name, day), accrual) for day, accrual in records.items()]
+        pairs = [(printer.record_key(name, day), accrual) for day, accrual in records.items()]
         self.outbox.changes.accruals.parts.append(Printed.of(pairs))
         history.empty_runs = listed
         self.accounts.save_history(account)

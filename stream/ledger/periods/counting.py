@@ -16,7 +16,7 @@ from stream.ledger.market.market import Market
 from stream.ledger.metering.intervals import HOURS, AccountDays, Intervals
 from stream.ledger.periods.load import ZoneLoads
 from stream.ledger.periods.table import PEAKS_KEPT, Periods
-from stream.ledger.rating.rating import unpriced_name
+from stream.ledger.rating.rating import MICROS_A_CENT, sub_cent_name, unpriced_name
 from stream.ledger.storage.dated import DAY_BITS
 from stream.ledger.storage.shapes import StoredDay, Summing
 from stream.ledger.storage.tables import column
@@ -45,19 +45,23 @@ class StoredSum(NamedTuple):
     channel: Channel | None
     """None counts the intervals that lack a price."""
     market: str | None
+    is_sub_cent: bool = False
+
+    def weight(self, micro_price: int | None) -> int:
+        if self.channel is None:
+            return micro_price is None
+        return divmod(micro_price or 0, MICROS_A_CENT)[self.is_sub_cent]
 
 
 @lru_cache(maxsize=4096)
 def stored_sums(summing: Summing) -> tuple[StoredSum, ...]:
-    declared = (DETERMINANTS[name] for name in summing.names)
-    sums = (kept for kept in declared if isinstance(kept, Sum))
-    return (
-        *(
-            StoredSum(kept.name, kept.channel, kept.price.kind if kept.price else None)
-            for kept in sums
-        ),
-        *(StoredSum(unpriced_name(market), None, market) for market, _ in summing.priced),
-    )
+    stored = [StoredSum(unpriced_name(market), None, market) for market, _ in summing.priced]
+    for kept in map(DETERMINANTS.__getitem__, summing.names):
+        assert isinstance(kept, Sum)
+        stored.append(StoredSum(kept.name, kept.channel, kept.price.kind if kept.price else None))
+        if kept.price:
+            stored.append(stored[-1]._replace(name=sub_cent_name(kept.name), is_sub_cent=True))
+    return tuple(stored)
 
 
 class CountedDays(AccountDays):
@@ -155,7 +159,7 @@ class DayCounter:
                     continue
                 prices = counting.market.prices(kept.market, method.zone, day)
                 self._weights[kept][kind, hours] = [
-                    tou in priced[kept.market] and ((price or 0) if kept.channel else price is None)
+                    tou in priced[kept.market] and kept.weight(price)
                     for price, tou in zip(prices, times_of_use, strict=True)
                 ]
         by_kind = [(method.demand_minutes, month_of(day)) for method, day in self.kinds]
@@ -167,8 +171,8 @@ class DayCounter:
         self, before: Intervals, after: Intervals, from_offset: Column, to_offset: Column
     ) -> None:
         """Count what the days hold between two whole hours, in place of what they held."""
-        self._add(before, np.subtract)
-        self._add(after, np.add)
+        self._add(before, -1)
+        self._add(after, 1)
         edges = self.midnight + from_offset, self.midnight + to_offset
         self._counting.recount_in_parts(self._note_extremes(before, after, *edges))
 
@@ -179,7 +183,7 @@ class DayCounter:
         covered = days.covered_minutes[rows]
         for values in (days.covered_minutes, *map(days.named, days.names)):
             values[rows] = 0
-        self._add(intervals, np.add)
+        self._add(intervals, 1)
         self._note_extremes(intervals.at(slice(0)), intervals, self.midnight, self.midnight)
         days.dirty[rows] |= days.covered_minutes[rows] != covered
         for name in days.names:
@@ -195,10 +199,10 @@ class DayCounter:
         bucket = periods.first_bucket[self.period_rows] + self._month_bucket
         for kept in (kept for kept in self._weights if kept.market):
             amounts = self._amounts(kept, intervals, self._hours(intervals), starts)
-            rise = -days.named(kept.name, amounts.dtype)[rows]
-            rise[intervals.place[starts]] += amounts
-            days.named(kept.name)[rows] += rise
-            np.add.at(periods.buckets.named(kept.name, rise.dtype), bucket, rise)
+            rise = -days.named(kept.name)[rows].astype(object)
+            rise[intervals.place[starts]] += amounts.astype(object)
+            days.add_to(kept.name, rows, rise)
+            periods.buckets.add_to(kept.name, bucket, rise)
             changed |= rise != 0
         days.dirty[rows[changed]] = periods.dirty[self.period_rows[changed]] = True
         return changed
@@ -247,13 +251,9 @@ class DayCounter:
         weights, given = self._weights[kept], _given(kept, intervals)
         if kept.market is None and weights.all():
             return np.add.reduceat(given, starts)
-        # Prices are whole cents as a rule, and in those the products fit in 64 bits.
-        unit = int(np.gcd.reduce(weights, axis=None)) or 1
-        sums = np.add.reduceat(product(given, (weights // unit).take(hour), 12 * HOURS), starts)
-        is_cost = kept.market and kept.channel is Channel.MICRO_KWH
-        return np.asarray((sums.astype(object) if is_cost else sums) * unit)
+        return np.add.reduceat(product(given, weights.take(hour), 12 * HOURS), starts)
 
-    def _add(self, intervals: Intervals, change: np.ufunc) -> None:
+    def _add(self, intervals: Intervals, sign: int) -> None:
         if not len(intervals.place):
             return
         days, periods, hour = self._days, self._periods, self._hours(intervals)
@@ -265,18 +265,18 @@ class DayCounter:
         day, period = self.day_rows[place], self.period_rows[place]
         bucket = periods.first_bucket[period] + self._month_bucket[place] + tou[starts]
         for kept in (kept for kept, weights in self._weights.items() if weights.any()):
-            amounts = self._amounts(kept, intervals, hour, starts)
-            change.at(periods.buckets.named(kept.name, amounts.dtype), bucket, amounts)
+            amounts = sign * self._amounts(kept, intervals, hour, starts)
+            periods.buckets.add_to(kept.name, bucket, amounts)
             if kept.market:
-                change.at(days.named(kept.name, amounts.dtype), day, amounts)
+                days.add_to(kept.name, day, amounts)
 
         def tally(target: Column, values: Column, rows: Column = period) -> None:
-            change.at(target, rows, np.add.reduceat(values, starts, dtype=target.dtype))
+            np.add.at(target, rows, sign * np.add.reduceat(values, starts, dtype=target.dtype))
 
         minutes = intervals.covered_minutes
         tally(periods.covered_minutes, minutes)
         tally(days.covered_minutes, minutes, day)
-        change.at(periods.intervals, period, run_ends(starts, len(hour)) - starts)
+        np.add.at(periods.intervals, period, sign * (run_ends(starts, len(hour)) - starts))
         if intervals.partial is not None:
             tally(periods.partial_intervals, intervals.partial)
         if intervals.bridged is not None:

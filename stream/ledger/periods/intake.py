@@ -15,7 +15,7 @@ from stream.ledger.periods.agenda import READING, Agenda
 from stream.ledger.periods.counting import Counting, DayCounter
 from stream.ledger.periods.publishing import AccrualPublisher, DayPublisher
 from stream.ledger.periods.table import Periods
-from stream.ledger.storage.dated import DAY_BITS
+from stream.ledger.storage.dated import dated_keys
 from stream.model.calendar import day_of
 from stream.model.columns import Column, day_starts, days_of, distinct
 from stream.model.verdicts import Verdicts
@@ -48,10 +48,10 @@ class Intake:
             if not inside[at]:
                 cause = behind_window(day, first_day, "account")
                 verdicts.faults.setdefault(int(runs.message[at]), [cause])
-        unknown, parked = inside & ~accounts.has_terms[slots], accounts.parked_intervals[slots]
-        return np.asarray(
-            inside & accounts.parking.admit("account", runs, unknown, parked, verdicts)
-        )
+        if (unknown := inside & ~accounts.has_terms[slots]).any():
+            parked = accounts.parked_intervals[slots]
+            inside &= accounts.parking.admit("account", runs, unknown, parked, verdicts)
+        return np.asarray(inside)
 
     def park(self, runs: Runs) -> None:
         if waiting := runs.where(~self.accounts.has_terms[runs.holder]):
@@ -63,11 +63,12 @@ class Intake:
         for at in (~inside).nonzero()[0].tolist():
             inside[at] = accounts.file(int(runs.holder[at])).lies_in_unbilled(int(days[at]))
         standing, counter = self._count(runs.where(inside), days[inside], verdicts)
-        report_overlapped(self.counting.days, standing, verdicts)
+        if self.counting.days.has_rival_tracks:
+            report_overlapped(self.counting.days, standing, verdicts)
         self.park(standing)
         self.day_publisher.publish_whole(counter)
         rows = distinct(counter.period_rows)
-        rows = rows[(periods.holder[rows] << DAY_BITS | periods.day[rows]).argsort(kind="stable")]
+        rows = rows[dated_keys(periods.holder[rows], periods.day[rows]).argsort(kind="stable")]
         periods.heard_s[rows], periods.settled[rows] = self.time.now_s, False
         accounts.heard_period_day[periods.holder[rows]] = periods.day[rows]
         reviewed = self._need_review(rows)
@@ -88,6 +89,7 @@ class Intake:
                 self.accounts.heard_period_day[runs.holder[rows > 0]] = periods.day[rows[rows > 0]]
                 for row in counter.period_rows[self._need_review(counter.period_rows)].tolist():
                     self.agenda.call_for_reading(int(periods.holder[row]), int(periods.day[row]))
+                self.accounts.close_files()
 
     def _count(
         self, runs: Runs, dates: Column, verdicts: Verdicts, *, with_load: bool = True
@@ -131,12 +133,8 @@ class Intake:
     def _periods_of(self, slots: Column, days: Column) -> Column:
         """The row of the period that counts each day, opened if need be; or 0."""
         periods = self.periods
-        rows = periods.last_opened(slots)
-        others = (
-            (days < periods.day[rows])
-            | (days >= periods.end_day[rows])
-            | (periods.method[rows] == 0)
-        )
+        rows = periods.latest(slots, days)
+        others = (days >= periods.end_day[rows]) | (periods.method[rows] == 0)
         if others.any():
             numbers: dict[tuple[int, int], int] = {}
             spans: list[tuple[AccountFile, Span]] = []

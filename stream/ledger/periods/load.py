@@ -36,7 +36,7 @@ class ZoneLoads:
         """Store the changed days, and yield their status records."""
         changed, self._changed = self._changed, {}
         for (zone, day), load in sorted(changed.items()):
-            self._stored.changed[rows.dated_key(rows.LOAD, zone, day)] = load
+            self._stored.changed[rows.row_key(rows.LOAD, zone, day)] = load
             by_hour = zip(load.micro_kwh, load.covered_minutes, strict=True)
             kwh = [micro_text(micro, 6) if covered else None for micro, covered in by_hour]
             prices: Any = Raw(printer.prices(tuple(self._market.prices(DAY_AHEAD, zone, day))))
@@ -45,6 +45,6 @@ class ZoneLoads:
             yield f"load/{partition}/{zone}/{day_text(day)}".encode(), printer.encode(record)
 
     def _load(self, zone: str, day: int) -> LoadDay:
-        key, hours = rows.dated_key(rows.LOAD, zone, day), day_minutes(day) // 60
+        key, hours = rows.row_key(rows.LOAD, zone, day), day_minutes(day) // 60
         load = self._changed.get((zone, day)) or self._stored.get(key, LoadDay)
         return load or LoadDay([0] * hours, [0] * hours)

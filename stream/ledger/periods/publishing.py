@@ -15,13 +15,13 @@ from stream.ledger.periods import checks, life
 from stream.ledger.periods.counting import Counting, DayCounter
 from stream.ledger.periods.planning import Planner
 from stream.ledger.periods.table import Periods
-from stream.ledger.rating.accruals import Progress, Standing, accruals
+from stream.ledger.rating.accruals import Outsizes, Progress, Standing, accruals
 from stream.ledger.rating.rating import Rating, price_waits
 from stream.ledger.records import printer
 from stream.ledger.records.outbox import Outbox
 from stream.ledger.records.shapes import Block, Hours
 from stream.ledger.records.stencils import KEY, Stencil, fields_of, figure, fill, hole
-from stream.ledger.storage.dated import DAY_BITS
+from stream.ledger.storage.dated import DAY_BITS, dated_keys
 from stream.model import waits
 from stream.model.calendar import day_text
 from stream.model.columns import Column, day_starts, run_starts
@@ -65,11 +65,12 @@ class AccrualPublisher:
                 Standing(_STATUSES[int(is_late[first])], (*readings, *prices, *sheets.waits[sheet]))
             )
         warned = checks.spikes(periods, rows)
-        scales = checks.scales(periods, rows, rating.periods.demand_micro_kw)
-        warned |= {place: [*warned.get(place, ()), scale] for place, scale in scales.items()}
-        self.outbox.changes.accruals.parts.append(
-            self.printed(rows, rating, standings, standing, warned)
-        )
+        outsizes = checks.outsizes(periods, rows, rating.periods.demand_micro_kw)
+        for place in filter(outsizes.kind.item, warned):
+            warned[place].append(outsizes.text(place))
+            outsizes.kind[place] = 0
+        printed = self.printed(rows, rating, standings, standing, warned, outsizes)
+        self.outbox.changes.accruals.parts.append(printed)
 
     def printed(
         self,
@@ -78,6 +79,7 @@ class AccrualPublisher:
         standings: list[Standing],
         standing: Column,
         warnings: checks.Warnings,
+        outsizes: Outsizes | None = None,
     ) -> Printed:
         periods, revision = self.periods, np.zeros_like(rows)
         billed = periods.watched[rows].nonzero()[0]
@@ -95,6 +97,7 @@ class AccrualPublisher:
             standings,
             standing,
             warnings,
+            outsizes or Outsizes(*np.zeros((3, len(rows)), np.int64)),
         )
         return accruals(rating, progress)
 
@@ -117,7 +120,7 @@ class DayPublisher:
         whole = days.covered_minutes[rows] == day_starts(counter.day + 1) - counter.midnight
         whole |= days.published[rows]
         if self.is_live:
-            keys = counter.slots << DAY_BITS | counter.day
+            keys = dated_keys(counter.slots, counter.day)
             self.partial.update(keys[~(whole | days.awaits_showing[rows])].tolist())
             days.awaits_showing[rows] = ~whole
             self.partial.difference_update(keys[whole].tolist())
@@ -160,8 +163,8 @@ class DayPublisher:
 
     def publish_partial(self, slots: Column, dates: Column) -> None:
         days, periods = self.counting.days, self.counting.periods
-        day_rows, rows = days.open_days(slots, dates), periods.last_opened(slots)
-        for at in ((dates < periods.day[rows]) | (dates >= periods.end_day[rows])).nonzero()[0]:
+        day_rows, rows = days.open_days(slots, dates), periods.latest(slots, dates)
+        for at in (dates >= periods.end_day[rows]).nonzero()[0]:
             account = self.accounts.file(int(slots[at]))
             span = account.schedule.span_at(int(dates[at]))
             rows[at] = periods.rows_at([(account, span.start_day)])[0] if span else 0
@@ -190,7 +193,7 @@ class DayPublisher:
         starts = counter.midnight[places][intervals.place[firsts]] + intervals.offset[firsts]
         names = self.accounts.name[counter.slots[places]].tolist()
         dates = counter.day[places].tolist()
-        key, account = printer.names_in(list(map(printer.dated_key, names, dates)))
+        key, account = printer.names_in(list(map(printer.record_key, names, dates)))
         kind, market = counter.kind[places], self.counting.market
         prices = [
             printer.prices(tuple(market.prices(DAY_AHEAD, method.zone, day)))

@@ -109,8 +109,9 @@ class Reviewer:
                 review.checks = [*own, *of_market(sheet)]
             if span.usage:
                 demand_micro_kw[place] = span.usage.micro_demand_kw or 0
-        for place, warning in checks.scales(periods, rows, demand_micro_kw).items():
-            reviews[place].checks = [warning, *reviews[place].checks]
+        outsizes = checks.outsizes(periods, rows, demand_micro_kw)
+        for place in outsizes.kind.nonzero()[0].tolist():
+            reviews[place].checks = [outsizes.text(place), *reviews[place].checks]
         self._find([review for review in reviews if review.span])
         # One with a line that has no amount is held, and the others are rated again.
         while billable := [review for review in reviews if review.finding is Finding.BILLABLE]:

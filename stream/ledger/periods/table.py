@@ -1,7 +1,7 @@
 """The open periods, a row each. Sums stay unsplit and free of losses, so a new peak changes none.
 
-Energy is in millionths of a kWh, and a cost is that times millionths of a $/MWh. Costs outgrow 64
-bits, so they are Python's integers. Energy and demand become so only if a multiplier requires it.
+Energy is in millionths of a kWh, and a cost is that times cents a MWh. A column has 64 bits, and
+changes to Python's integers when a value comes that could overflow it.
 """
 
 from bisect import insort
@@ -17,7 +17,7 @@ from stream.ledger.accounts.roster import Accounts, FeedTime
 from stream.ledger.accounts.schedule import Span
 from stream.ledger.market.rate_book import RateBook
 from stream.ledger.rating.rating import Allocations, GivenFigures, Quantities
-from stream.ledger.records.printer import dated_key
+from stream.ledger.records.printer import record_key
 from stream.ledger.storage.dated import DatedTable
 from stream.ledger.storage.rows import PERIOD, Rows
 from stream.ledger.storage.shapes import Period, Summing, Tallies
@@ -174,7 +174,7 @@ class Periods(DatedTable[Period]):
             summing = (rate.is_users and kept) or summing_of(rate, span.terms.tou if span else ())
             method = self.method_of(span, summing) if span and not span.usage else 0
             counts = method, month_of(day), len(time_periods(summing.tou))
-            fitted.append((summing if rate.is_users else 0, dated_key(account.name, day), *counts))
+            fitted.append((summing if rate.is_users else 0, record_key(account.name, day), *counts))
         summings, keys, *numbers = zip(*fitted, strict=True)
         self.summing[rows], self.key[rows], self.sheet[rows] = objects(summings), objects(keys), 0
         self.method[rows], self.first_month[rows], self.tou_count[rows] = numbers
@@ -240,7 +240,7 @@ class Periods(DatedTable[Period]):
             self.widen_quantities()
         for name in dict.fromkeys(name for period in stored for name in period.sums):
             has = np.array([name in period.sums for period in stored]).repeat(counts)
-            sums = integers([amount for period in stored for amount in period.sums.get(name, ())])
+            sums = integers([part for period in stored for part in period.sums.get(name, ())])
             self.buckets.named(name, sums.dtype)[bucket[has]] = sums
         for names, parts in ((_TALLIES, tallies), (_OTHER_FIELDS, stored)):
             for name in names:

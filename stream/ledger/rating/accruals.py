@@ -10,11 +10,21 @@ from stream.ledger.rating.rating import NYPA_FIGURES, ORIGINS, Rating
 from stream.ledger.rating.sheets import Sheets
 from stream.ledger.records.printer import encode, encode_each, moments, names_in, thousandths
 from stream.ledger.records.shapes import Accrual, Amount, Latest, Month, Nypa, Tag
-from stream.ledger.records.stencils import KEY, Numbers, Stencil, fields_of, figure, fill, hole
+from stream.ledger.records.stencils import (
+    KEY,
+    Numbers,
+    Stencil,
+    fields_of,
+    figure,
+    fill,
+    hole,
+    with_holes,
+)
 from stream.model.calendar import day_text, month_text
 from stream.model.columns import Column, ranges
 from stream.model.determinants.registry import CAPACITY_RATIO, COST_USD, KWH
 from stream.model.events import Account
+from stream.model.exact import micro_text
 from stream.model.output import SCHEMA
 from stream.model.splicing import Pieces, Printed
 from stream.model.waits import Wait, as_fields
@@ -22,12 +32,32 @@ from stream.tariff.figures import Figures
 
 _TAG_SOURCES = Pieces.of(encode_each(list(ORIGINS[1:])))
 
+SCALE_TIMES = 10
+_OUTSIZES = [
+    f"scale: demand of {{}} kW is over {SCALE_TIMES} times {yardstick}, {{}} kW; "
+    "check the multiplier and the unit"
+    for yardstick in (None, "the last period's", "the given tag")
+]
+
 
 class Standing(NamedTuple):
     """What few accruals differ in."""
 
     status: str
     waits: tuple[Wait, ...]
+
+
+class Outsizes(NamedTuple):
+    """Warnings of demand that is out of scale. A wrong multiplier gives one with each reading."""
+
+    kind: Column
+    """The place of each period's in `_OUTSIZES`, or 0 for none."""
+    yardstick_micro_kw: Column
+    demand_micro_kw: Column
+
+    def text(self, place: int) -> str:
+        figures = (self.demand_micro_kw[place], self.yardstick_micro_kw[place])
+        return _OUTSIZES[int(self.kind[place])].format(*(micro_text(int(kw), 3) for kw in figures))
 
 
 class Progress(NamedTuple):
@@ -47,6 +77,8 @@ class Progress(NamedTuple):
     standing: Column
     """Each one's place among those."""
     warnings: dict[int, list[str]]
+    outsizes: Outsizes
+    """Those that are a period's only warning, and so are not among `warnings`."""
 
 
 class _Form(NamedTuple):
@@ -57,11 +89,12 @@ class _Form(NamedTuple):
     has_demand: bool
     has_latest: bool
     has_tag: bool
+    outsize: int
     omitted: tuple[int, ...]
 
 
 def accruals(rating: Rating, progress: Progress) -> Printed:
-    sheets, periods = rating.sheets, rating.periods
+    sheets, periods, outsizes = rating.sheets, rating.periods, progress.outsizes
     has_demand, has_latest = periods.demand_micro_kw >= 0, progress.latest_minute > 0
     tag_row = progress.tag_row[has_tag := progress.tag_row > 0]
     has_total = (rating.line_count > 0) | sheets.is_lineless[periods.sheet]
@@ -79,6 +112,8 @@ def accruals(rating: Rating, progress: Progress) -> Printed:
         "estimated": (thousandths(periods.estimated_micro_kwh), 3),
         "demand": (thousandths(periods.demand_micro_kw[has_demand]), 3),
         "losses": (progress.micro_loss_factor[sheets.has_terms[periods.sheet]], 6),
+        "outsize": (thousandths(outsizes.demand_micro_kw[outsizes.kind > 0]), 3),
+        "yardstick": (thousandths(outsizes.yardstick_micro_kw[outsizes.kind > 0]), 3),
         "tag": (thousandths(periods.given.micro[tag_row]), 3),
         "amount": (rating.cents, 2),
         "total": (rating.totals()[has_total], 2),
@@ -87,8 +122,8 @@ def accruals(rating: Rating, progress: Progress) -> Printed:
         **_months(rating),
     }
     texts = _texts(progress) | {"tag_source": _TAG_SOURCES.at(periods.given.origin[tag_row] - 1)}
-    forms = (periods.sheet, rating.priceless, has_demand, has_latest, has_tag)
-    keys = (periods.sheet << 16 | rating.priceless) << 3 | 4 * has_demand | 2 * has_latest | has_tag
+    forms = (periods.sheet, rating.priceless, has_demand, has_latest, has_tag, outsizes.kind)
+    keys = np.ravel_multi_index(forms, [int(trait.max()) + 1 for trait in forms])
     keys[list(rating.omitted)] = -1 - np.arange(len(rating.omitted))
     _, firsts, chosen = np.unique(keys, return_index=True, return_inverse=True)
     omitted = (tuple(rating.omitted.get(first, ())) for first in firsts.tolist())
@@ -130,7 +165,9 @@ def _texts(progress: Progress) -> dict[str, Pieces]:
         KEY: key,
         "account": account,
         "start": moments(progress.latest_minute),
-        "warnings": Pieces.of(encode_each([[], *progress.warnings.values()])).at(warned),
+        "warnings": Pieces.of(encode_each([[], *progress.warnings.values()])).at(
+            warned[progress.outsizes.kind == 0]
+        ),
         **{
             name: Pieces.of(texts).at(progress.standing)
             for name, texts in zip(("status", "waiting_for", "waits"), said, strict=True)
@@ -155,6 +192,7 @@ def _with_holes(sheets: Sheets, form: _Form) -> Accrual[Any, str]:
         split[CAPACITY_RATIO] = None
     energy = figure("month_amount") if table.is_energy[shown].any() else None
     months = range(sheets.first_month[sheet], sheets.first_month[sheet] + sheets.month_count[sheet])
+    outsize = with_holes(_OUTSIZES[form.outsize], "outsize", "yardstick")
     latest = Latest(hole("start"), hole("latest_minutes"), figure("latest_energy"))
     return Accrual(
         schema=SCHEMA,
@@ -184,7 +222,7 @@ def _with_holes(sheets: Sheets, form: _Form) -> Accrual[Any, str]:
         if len(months) > 1
         else None,
         waiting_for=hole("waiting_for"),
-        warnings=hole("warnings"),
+        warnings=[outsize] if form.outsize else hole("warnings"),
         locality=case.setting.locality if case.rate_name else None,
         loss_factor=figure("losses") if case.rate_name else None,
         waits=hole("waits"),
@@ -193,7 +231,7 @@ def _with_holes(sheets: Sheets, form: _Form) -> Accrual[Any, str]:
 
 def _months(rating: Rating) -> Numbers:
     """Shares the printed energy and its amount among the months, so that the parts add up."""
-    sheets, sheet, sums = rating.sheets, rating.periods.sheet, rating.periods.sums
+    sheets, sheet = rating.sheets, rating.periods.sheet
     if not len(several := (sheets.month_count[sheet] > 1).nonzero()[0]):
         return {"month_energy": (several, 3), "month_amount": (several, 2)}
     counts = sheets.month_count[sheet[several]]
@@ -209,11 +247,8 @@ def _months(rating: Rating) -> Numbers:
     def in_month(through: Column) -> Column:
         return np.asarray(through - np.where(number > 0, np.roll(through, 1), 0))
 
-    weight = micro_kwh = through_month(sums[KWH.name])
-    if COST_USD.name in sums:
-        weight = through_month(sums[COST_USD.name])
-        if (costless := weight[last] == 0).any():
-            weight = np.where(costless, micro_kwh, weight)
+    micro_kwh, cost = (through_month(rating.by_bucket(kept)[0]) for kept in (KWH, COST_USD))
+    weight = np.where(cost[last] == 0, micro_kwh, cost)
     is_energy = sheets.lines.is_energy[rating.line]
     share = Figures.of(weight) / Figures.of(np.where(weight[last] == 0, 1, weight[last]))
     cents = in_month((Figures.of(rating.totals(is_energy)[period]) * share).rounded(0))

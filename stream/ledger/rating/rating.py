@@ -13,7 +13,16 @@ import numpy as np
 from stream.ledger.rating.sheets import LineInUse, Sheets, market_bit
 from stream.ledger.storage.tables import Table, column
 from stream.model import waits
-from stream.model.columns import Column, integers, objects, offsets, ranges, run_ends, run_starts
+from stream.model.columns import (
+    Column,
+    integers,
+    largest,
+    objects,
+    offsets,
+    ranges,
+    run_ends,
+    run_starts,
+)
 from stream.model.determinants import kinds, registry
 from stream.model.determinants.account_view import TAG_SOURCES
 from stream.model.determinants.kinds import Determinant
@@ -31,11 +40,20 @@ NYPA_FIGURES = (
 )
 """Those of a record's `nypa`, in order."""
 ORIGINS = objects([None, *TAG_SOURCES])
+MICROS_A_CENT = MICRO // 100
 
 
 def unpriced_name(market: str) -> str:
     """Of the stored count of the intervals that lack a market's price."""
     return f"unpriced/{market}"
+
+
+def sub_cent_name(name: str) -> str:
+    """A priced sum is kept in two parts, at the prices' whole cents and at the rest of them.
+
+    So each fits in 64 bits, and as a rule the second is nothing.
+    """
+    return f"{name}/sub_cent"
 
 
 class GivenFigures(Table):
@@ -102,9 +120,8 @@ class Rating:
             for in_use, places, worksheet in self.worksheets():
                 cents = worksheet.work_out(in_use.line).rounded(2, trust_floats=not exactly)
                 cents = self._sound(cents, places) if in_use.rate.is_users else cents
-                self.cents = self.cents.astype(
-                    np.promote_types(self.cents.dtype, cents.dtype), copy=False
-                )
+                if cents.dtype == object:
+                    self.cents = self.cents.astype(object)
                 self.cents[places] = cents
         if not self._has_amount.all():
             self._omit(~self._has_amount)
@@ -115,6 +132,17 @@ class Rating:
         if len(cents) and abs(cents).max() >> 48:
             cents = cents.astype(object)
         return integers(_sums_of_runs(cents, self.line_count))
+
+    def by_bucket(self, wanted: kinds.Sum) -> tuple[Column, int]:
+        """A sum, wide enough to add up over a period, and how many of it make one unit."""
+        sums, per = self.periods.sums, wanted.stored_per_unit
+        whole = sums.get(wanted.name, np.zeros(self.bucket_count.sum(), np.int64))
+        if not wanted.price:
+            return whole, per
+        if (rest := sums.get(sub_cent_name(wanted.name))) is not None and rest.any():
+            return whole.astype(object) * MICROS_A_CENT + rest.astype(object), per
+        fits = whole.dtype == object or largest(whole) * int(self.bucket_count.max()) < 2**63
+        return whole if fits else whole.astype(object), per // MICROS_A_CENT
 
     @cached_property
     def nypa(self) -> dict[Determinant, Column]:
@@ -157,12 +185,9 @@ class Rating:
         owner, above = ranges(firsts, counts := places - firsts)
         wanted = np.ones(len(above), bool)
         if codes:
-            numbers, back = np.unique(
-                self.sheets.lines.in_use[self.line[above]], return_inverse=True
-            )
-            is_named = [
-                self.sheets.in_use[number].line.code in codes for number in numbers.tolist()
-            ]
+            sheets = self.sheets
+            numbers, back = np.unique(sheets.lines.in_use[self.line[above]], return_inverse=True)
+            is_named = [sheets.in_use[number].line.code in codes for number in numbers.tolist()]
             wanted = np.array(is_named, bool)[back]
         self._has_amount[places[owner[wanted & ~self._has_amount[above]]]] = False
         return _sums_of_runs(self.cents[above] * wanted, counts)
@@ -245,9 +270,7 @@ class Worksheet:
         raise TypeError(f"{wanted.name} is of no known kind")
 
     def _sum(self, wanted: kinds.Sum) -> Figures:
-        rating = self._rating
-        if (by_bucket := rating.periods.sums.get(wanted.name)) is None:
-            return Figures.of(np.zeros_like(self._period))
+        rating, (by_bucket, per) = self._rating, self._rating.by_bucket(wanted)
         first, counts = rating.first_bucket[self._period], rating.bucket_count[self._period]
         step: Column = np.ones_like(first)
         if self._lines:
@@ -258,16 +281,15 @@ class Worksheet:
         for number in range(1, counts.max(initial=0)):
             more = (counts > number).nonzero()[0]
             sums[more] += by_bucket[first[more] + number * step[more]]
-        return Figures.of(sums, wanted.stored_per_unit)
+        return Figures.of(sums, per)
 
     def _spread(self, wanted: kinds.Spread) -> Figures:
         rating = self._rating
         counts = rating.bucket_count[self._period]
         owner, number = ranges(0 * counts, counts)
         bucket = rating.first_bucket[self._period][owner] + number
-        whole = Figures.of(
-            rating.periods.sums[wanted.whole.name][bucket], wanted.whole.stored_per_unit
-        )
+        by_bucket, per = rating.by_bucket(wanted.whole)
+        whole = Figures.of(by_bucket[bucket], per)
         tou = number % self._tou_count()[owner]
         return (whole * self._from_market(self._value_rows(wanted)[owner] + tou)).sums(counts)
 

@@ -21,7 +21,7 @@ def encode_each(values: list[Any]) -> list[bytes]:
     return _encoder.encode_lines(values).split(b"\n")[:-1]
 
 
-def dated_key(account: str, day: int) -> bytes:
+def record_key(account: str, day: int) -> bytes:
     return f"{account}/{day_text(day)}".encode()
 
 
@@ -78,7 +78,7 @@ def moments(minutes: Column) -> Pieces:
 
 def names_in(keys: list[bytes]) -> tuple[Pieces, Pieces]:
     """Dated keys, and their accounts as those stand between quotes."""
-    key, dated = Pieces.of(keys), len(dated_key("", 1))
+    key, dated = Pieces.of(keys), len(record_key("", 1))
     if not ((key.pool == ord('"')) | (key.pool == ord("\\"))).any():
         return key, key._replace(size=key.size - dated)
     quoted = Pieces.of(encode_each([whole[:-dated].decode() for whole in keys]))

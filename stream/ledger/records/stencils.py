@@ -28,7 +28,12 @@ _PIECE_BYTES = 64
 
 def figure(name: str) -> Any:
     """A hole for a number or a text that is printed as a string."""
-    return msgspec.Raw(f'"\0{name}\0"')
+    return with_holes("{}", name)
+
+
+def with_holes(text: str, *names: str) -> Any:
+    """A string that needs no escapes, with a hole at each `{}`."""
+    return msgspec.Raw('"' + text.format(*(f"\0{name}\0" for name in names)) + '"')
 
 
 def hole(name: str) -> Any:

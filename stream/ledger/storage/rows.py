@@ -57,7 +57,7 @@ def _decoder(shape: type[Part]) -> msgspec.json.Decoder[Any]:
     return msgspec.json.Decoder(shape)
 
 
-def dated_key(kind: bytes, name: str, day: int) -> bytes:
+def row_key(kind: bytes, name: str, day: int) -> bytes:
     # The day leads so that the store's writes are nearly in key order, which it compacts cheaply.
     return b"%b%d/%b" % (kind, day, name.encode())
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from stream.model.columns import Column, offsets, ranges
+from stream.model.columns import Column, largest, offsets, ranges
 
 MOST_SPARE_ROWS = 1 << 20
 
@@ -39,6 +39,12 @@ class Table:
             self.widen(dtype, attribute)
         found: Column = getattr(self, attribute)
         return found
+
+    def add_to(self, name: str, rows: Column, amounts: Column) -> None:
+        """Add to a named column, exactly. A row may come up to a thousand times."""
+        fits = not (largest(amounts) >> 52 or largest(self.named(name)[rows]) >> 62)
+        column = self.named(name, np.int64 if fits else object)
+        np.add.at(column, rows, amounts.astype(column.dtype, copy=False))
 
     def add(self, count: int) -> Column:
         return self._add_runs_of(1, count)

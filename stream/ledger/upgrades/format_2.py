@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 
 from stream.ledger.market import changes as pending
-from stream.ledger.rating.rating import unpriced_name
+from stream.ledger.rating.rating import MICROS_A_CENT, sub_cent_name, unpriced_name
 from stream.ledger.storage import rows
 from stream.ledger.storage.shapes import FORMAT, MarketChanges
 from stream.model.calendar import FOREVER_DAY
@@ -31,15 +31,17 @@ def came_from_format_1(header_row: list[Any]) -> bool:
 
 
 def counted(cost: int, unpriced: int, *rest: Any) -> Any:
-    return {COST_USD.name: cost, _UNPRICED: unpriced}, *rest
+    parts = {name: part for name, (part,) in _in_two_parts(COST_USD.name, [cost]).items()}
+    return parts | {_UNPRICED: unpriced}, *rest
 
 
 def period(row: list[Any]) -> list[Any]:
     _, day, end_day, (kwh, cost, *tallies), *rest = row
     unpriced = [tallies.pop(3), *[0] * (len(kwh) - 1)]
-    sums = {KWH.name: kwh, COST_USD.name: cost, _UNPRICED: unpriced}
+    sums = {KWH.name: kwh, _UNPRICED: unpriced} | _in_two_parts(COST_USD.name, cost)
     if len(rest) > 5 and rest[5]:
-        (tou, holidays, priced, is_timed), sums[HOURS.name], sums[FLAT_COST_USD.name] = rest[5]
+        (tou, holidays, priced, is_timed), sums[HOURS.name], flat_cost = rest[5]
+        sums |= _in_two_parts(FLAT_COST_USD.name, flat_cost)
         kept = [KWH, *[COST_USD] * bool(priced), *[HOURS] * is_timed]
         kept += [FLAT_COST_USD] * bool(priced and is_timed)
         markets = [(DAY_AHEAD.kind, priced)] * bool(priced)
@@ -50,6 +52,11 @@ def period(row: list[Any]) -> list[Any]:
 def header(row: list[Any]) -> list[Any]:
     changes = [_changes(*stored) if stored else None for stored in row[4:6]]
     return [FORMAT, *row[1:4], *changes, *row[6:_FORMAT_1_END_DAY], *row[_FORMAT_1_END_DAY + 1 :]]
+
+
+def _in_two_parts(name: str, amounts: list[int]) -> dict[str, list[int]]:
+    whole, rest = zip(*(divmod(amount, MICROS_A_CENT) for amount in amounts), strict=True)
+    return {name: list(whole), sub_cent_name(name): list(rest)}
 
 
 def _changes(

@@ -12,11 +12,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import cramjam
+import google_crc32c
 import numpy as np
 from aiokafka.codec import snappy_decode
 from aiokafka.errors import CorruptRecordException
 from aiokafka.record.default_records import DefaultRecordBatch
-from aiokafka.record.util import calc_crc32c, decode_varint
+from aiokafka.record.util import decode_varint
 
 from stream.model.errors import Unreadable
 
@@ -73,7 +74,7 @@ class _FetchedBatch:
         """The batch's unpacked size, known once it has been read."""
 
     def validate_crc(self) -> bool:
-        return bool(calc_crc32c(self._data[_CHECKED_FROM:]) == self._header[4])
+        return bool(google_crc32c.value(self._data[_CHECKED_FROM:]) == self._header[4])
 
     def __iter__(self) -> Iterator[Any]:
         try:

@@ -144,6 +144,8 @@ class Committer:
     async def _send(self, name: str, partition: int, batches: list[RecordBatch]) -> None:
         topic = self.connection.topic(name)
         for batch in batches:
+            if not batch.compressed.done():
+                await asyncio.wrap_future(batch.compressed)
             sent = await (await self._producer.send_batch(batch, topic, partition=partition))
             if partition == self.partition:
                 if sent.offset < self.ends.get(name, 0):

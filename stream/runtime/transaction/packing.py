@@ -7,12 +7,14 @@ import gzip
 import struct
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import accumulate
+from typing import Any
 
 import cramjam
+import google_crc32c
 import numpy as np
 from aiokafka.codec import snappy_encode
-from aiokafka.record.util import calc_crc32c
 
 from stream.model.columns import Column, offsets, ranges, run_ends
 from stream.model.output import Row
@@ -26,17 +28,27 @@ _IN_A_TRANSACTION = 0x10
 _LZ4_FRAME_START = bytes.fromhex("04224d18606051")
 _LZ4_BLOCK_BYTES = 1 << 20
 _LZ4_STORED_AS_IS = 1 << 31
+_LZ4_ACCELERATION = 4
 _MOST_FRAMING_BYTES = 24
+_QUICKER_HERE_BYTES = 200_000
+
+# It is given only the call that lets go of the GIL. Anything more would compete with the ledger.
+_compressing = ThreadPoolExecutor(1, "compressing")
 
 
 class RecordBatch:
-    """What `send_batch` needs of a builder."""
+    """What `send_batch` needs of a builder. Wait for `compressed` first."""
 
     def __init__(self, parts: list[Printed], compression: str) -> None:
         *numbers, self._count = accumulate((len(part.key_size) for part in parts), initial=0)
         framed = list(map(_framed, parts, numbers))
         self._codec, compress = _CODECS[compression]
-        self._records = compress((np.concatenate(framed) if len(framed) > 1 else framed[0]).data)
+        plain = (np.concatenate(framed) if len(framed) > 1 else framed[0]).data
+        if len(plain) > _QUICKER_HERE_BYTES:
+            self.compressed = _compressing.submit(compress, plain)
+        else:
+            self.compressed = Future[bytes]()
+            self.compressed.set_result(compress(plain))
         self._created_ms = int(time.time() * 1000)
         self._producer = (-1, -1, 0)
 
@@ -57,8 +69,9 @@ class RecordBatch:
         head = struct.pack(
             ">hiqqqhii", _IN_A_TRANSACTION | self._codec, count - 1, *times, *self._producer, count
         )
-        checked = head + self._records
-        return struct.pack(">qiibI", 0, len(checked) + 9, -1, 2, calc_crc32c(checked)) + checked
+        records = self.compressed.result()
+        crc = google_crc32c.extend(google_crc32c.value(head), records)
+        return struct.pack(">qiibI", 0, len(head) + len(records) + 9, -1, 2, crc) + head + records
 
 
 class Packer:
@@ -135,11 +148,12 @@ def _varints(numbers: Column) -> tuple[Column, Column]:
 
 
 def _lz4_frame(records: memoryview) -> bytes:
-    # Block by block, because that is the call of cramjam's that lets the consumer's thread run.
+    # Block by block, because that is the call of cramjam's that lets other threads run.
     parts = [_LZ4_FRAME_START]
     for first in range(0, len(records), _LZ4_BLOCK_BYTES):
         plain = records[first : first + _LZ4_BLOCK_BYTES]
-        block = bytes(cramjam.lz4.compress_block(plain, store_size=False))
+        settings: Any = {"mode": "fast", "acceleration": _LZ4_ACCELERATION, "store_size": False}
+        block = bytes(cramjam.lz4.compress_block(plain, **settings))
         if len(block) < len(plain):
             parts += struct.pack("<I", len(block)), block
         else:

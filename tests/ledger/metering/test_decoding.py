@@ -3,9 +3,10 @@
 import random
 
 import orjson
+import pytest
 
 from stream.ledger.metering.decoding import id_faults, ordinary_runs, run_of
-from stream.ledger.metering.runs import Runs
+from stream.ledger.metering.runs import GAP, Runs
 from stream.model.decode import decode_event
 
 ABSENT = object()
@@ -61,3 +62,15 @@ def test_whatever_it_accepts_the_careful_decoder_reads_the_same():
         assert {event.account is None for event in events.values()} == {by_meter}
         careful = Runs.of([run_of(event, place) for place, event in events.items()])
         assert [one.tolist() for one in runs] == [one.tolist() for one in careful]
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 65_535, 65_536])
+@pytest.mark.parametrize("last", [2.5, [2.5], [None], [None] * 8, [1, None, 2]])
+def test_values_of_any_number_and_mix_keep_their_places(count, last):
+    sent = [*(number / 8 for number in range(count - 1)), last]
+    reading = {"account": "A1", "start": "2025-07-01T04:00:00Z"}
+    payloads = [orjson.dumps(reading | {"kwh": kwh}) for kwh in sent]
+    [(_, runs)], others = ordinary_runs(payloads, range(count))
+    flat = [*sent[:-1], *(last if isinstance(last, list) else [last])]
+    assert runs.values.tolist() == [GAP if kwh is None else kwh * 10**6 for kwh in flat]
+    assert not others

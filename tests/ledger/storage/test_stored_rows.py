@@ -55,7 +55,7 @@ def test_a_newer_format_is_refused(kind):
 def test_a_sweep_that_format_1_left_unfinished_is_finished():
     store = stored.load(stored.path_of(1))
     day = date(2017, 6, 20).toordinal()
-    key = rows.dated_key(rows.PRICE_DAY, "day_ahead/GENESE", day)
+    key = rows.row_key(rows.PRICE_DAY, "day_ahead/GENESE", day)
     store[key] = store[key].replace(b"50000000", b"60000000", 1)
     header = json.loads(store[rows.HEADER])
     header[5] = [{"day_ahead/GENESE": [day]}, []]
