@@ -21,9 +21,13 @@ CLOCK_S = 1
 
 def install(worker: Worker[Ledger], guard: Guard) -> None:
     async def admit_readings() -> None:
-        """A partition that has just opened first catches up on accounts and prices."""
+        """A partition that has just opened first catches up on accounts and prices.
+
+        It also lets the others load, which its backlog would otherwise keep shut for twice as long.
+        """
         while True:
-            if lanes := [lane for lane in worker.lanes if not lane.takes_readings]:
+            lanes = [lane for lane in worker.lanes if not lane.takes_readings]
+            if lanes and not worker.is_loading:
                 await worker.barrier.wait(lanes, "accounts", "prices")
                 for lane in lanes:
                     lane.takes_readings = True

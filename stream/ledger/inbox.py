@@ -26,7 +26,7 @@ NOTE_KEY = b"%d/note" % FORMAT
 BYTES_A_NOTE = 500_000
 ITEMS_A_NOTE = 4_000
 # Each can count years again, so few of them may share a transaction.
-TERMS_A_NOTE = 20
+TERMS_A_NOTE = 5
 NOT_OURS = "only workers write to the inbox topic"
 
 # Later formats keep to this too, so that a stray key is never taken for one of theirs.
@@ -65,12 +65,10 @@ class MeterChanges(NamedTuple):
         """The places of the wanted runs that start a message, each with that message."""
         runs = self.runs
         for at in wanted.nonzero()[0].tolist() if not self.resent else ():
-            continues = (
-                self.originals and at and wanted[at - 1] and runs.label[at - 1] == runs.label[at]
-            )
+            follows = at and wanted[at - 1] and runs.label[at - 1] == runs.label[at]
             if at in self.originals:
                 yield at, self.originals[at]
-            elif not continues:
+            elif not (self.originals and follows):
                 # It was not sent along, because the window has since been widened.
                 values = runs.at(np.array([at])).values.tolist()
                 kwh = [None if micro < 0 else micro_text(micro, 6) for micro in values]
@@ -100,19 +98,10 @@ def pack(note: Note, most_items: int = ITEMS_A_NOTE) -> Iterator[Pair]:
         sizes[list(note.originals)] += np.array(list(map(len, note.originals.values())), np.int64)
         for part in _parts(sizes, most_items):
             runs = note.runs if part.stop - part.start == len(sizes) else note.runs.at(np.r_[part])
-            originals = (
-                {
-                    at - part.start: note.originals[at]
-                    for at in range(part.start, part.stop)
-                    if at in note.originals
-                }
-                if note.originals
-                else {}
-            )
-            yield (
-                NOTE_KEY,
-                _encode(_PackedChanges(runs.packed(runs.holder), originals, note.resent)),
-            )
+            inside = filter(range(part.start, part.stop).__contains__, note.originals)
+            originals = {at - part.start: note.originals[at] for at in inside}
+            changes = _PackedChanges(runs.packed(runs.holder), originals, note.resent)
+            yield NOTE_KEY, _encode(changes)
 
 
 def unpack(key: bytes | None, payload: bytes) -> Note:

@@ -95,7 +95,7 @@ class Ledger:
         withdrawals = ReadingWithdrawals(accounts, days, meters, registers)
         self._router = Router(
             *(accounts, meters, registers, intake, amendments, withdrawals, repricer),
-            *(header, time, outbox, partition, homes),
+            *(header, time, outbox, partition, partitions, homes),
         )
         self.upkeep = Upkeep(
             accounts, periods, agenda, closer, repricer, retention, hours, header, time

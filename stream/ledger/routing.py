@@ -47,6 +47,7 @@ class Router:
     time: FeedTime
     outbox: Outbox
     partition: int
+    partitions: int
     homes: Homes
     # These are of the batch in hand.
     _batch: Batch = field(default_factory=Batch)
@@ -248,7 +249,8 @@ class Router:
         window_minute = self.time.now_s // 60 - 1440 * SHORTEST_MONTH_DAYS * (months or 0)
         for home in set(homes.tolist()):
             runs = changes.where(homes == home)
-            if home == self.partition:
+            # Even its own go by the inbox, to be counted with the others' in one batch.
+            if self.partitions == 1:
                 slots = self.accounts.find(runs.holder)
                 self._changes.append((runs._replace(holder=slots), resent))
                 continue

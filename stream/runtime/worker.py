@@ -24,9 +24,8 @@ from stream.runtime.transaction.clock import BrokerClock
 logger = logging.getLogger(__name__)
 
 # A slice takes tens of milliseconds: long enough for columns to pay, and too short to hold up a
-# commit.
-# New terms can count years again, and one message of the inbox holds many.
-SLICE_MESSAGES = {"readings": 6_000, "accounts": 250, "prices": 400, "inbox": 12}
+# commit. New terms can count years again, and one message of the inbox holds several.
+SLICE_MESSAGES = {"readings": 6_000, "accounts": 250, "prices": 400, "inbox": 48}
 SLICE_BYTES = 600_000
 # So that one partition's slow broker does not hold up the others for long.
 LONGEST_FLUSH_S = 0.5
@@ -59,6 +58,11 @@ class Worker(Generic[AnyMachine]):
     def lanes(self) -> list[Lane[AnyMachine]]:
         """The partitions that are open now."""
         return [keeper.lane for keeper in self._keepers if keeper.lane and keeper.lane.is_open]
+
+    @property
+    def is_loading(self) -> bool:
+        """Whether a partition's rows are being read into memory, which takes the whole core."""
+        return any(keeper.is_loading for keeper in self._keepers)
 
     def homes(self, names: Column) -> Column:
         return home_partitions(list(map(str.encode, names.tolist())), self.partitions)

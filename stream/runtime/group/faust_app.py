@@ -33,6 +33,8 @@ FETCH_BYTES = 512 << 10
 FETCH_WAIT_S = 0.05
 # A batch has a fixed cost, so a trickle of messages is fetched no more often than this.
 TRICKLE_EVERY_S = 0.05
+# A broker answers a commit before it has marked the records, which a fetch at once would miss.
+MARKERS_S = 0.005
 TRICKLE_BYTES = 256 << 10
 REBALANCE_TIMEOUT_S = 30
 
@@ -247,7 +249,7 @@ class _Consumer(driver.Consumer):
             if _is_trickle(fetched):
                 next_s = time.monotonic() + TRICKLE_EVERY_S
                 await app.owner.commit_fetched()
-                await asyncio.sleep(next_s - time.monotonic())
+                await asyncio.sleep(max(next_s - time.monotonic(), MARKERS_S))
 
     def _event(self, fetch: Any) -> FaustMessage:
         topic, partition = fetch.source.partition

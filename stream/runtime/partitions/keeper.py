@@ -50,7 +50,7 @@ class Keeper(Generic[AnyMachine]):
         self._owner, self._stores, self.partition = owner, stores, partition
         self.lane: Lane[AnyMachine] | None = None
         self._progress_s = time.monotonic()
-        self._released = False
+        self.is_loading = self._released = False
         self._restoring_since_s = float("inf")
         # Since the last commit. They keep a failure that recurs from passing for progress.
         self._has_opened = self._has_rebuilt = False
@@ -108,7 +108,11 @@ class Keeper(Generic[AnyMachine]):
         store = self._stores.open(self.partition)
         start = await restore(committer, owner.offsets, owner.partitions, store, self._progressed)
         self._restoring_since_s = float("inf")
-        lane = Lane(await self._load(store), committer, start, store)
+        self.is_loading = True
+        try:
+            lane = Lane(await self._load(store), committer, start, store)
+        finally:
+            self.is_loading = False
         lane.committed_s, self._has_opened = self._progress_s, True
         logger.info(
             "partition %d is ready after %.1f s", lane.partition, time.monotonic() - started_s
