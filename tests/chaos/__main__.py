@@ -12,7 +12,7 @@ import click
 from tests.chaos.faults import FAULTS, NEED_THREE_BROKERS
 from tests.chaos.sabotage import EDITS, copy_without
 from tests.chaos.trial import run_trial
-from tests.release.released import export
+from tests.release.released import RELEASES, export
 from tests.support import ROOT
 
 
@@ -22,8 +22,9 @@ from tests.support import ROOT
 @click.option("--only", multiple=True, type=click.Choice(list(FAULTS)), help="Just these kinds.")
 @click.option("--brokers", default="3", type=click.Choice(["1", "3"]))
 @click.option("--without", type=click.Choice(list(EDITS)), help="Break a scratch copy; must fail.")
-@click.option("--upgrade/--no-upgrade", default=True, help="Start on commit 100c0e0.")
-def chaos(seed, rounds, only, brokers, without, upgrade):
+@click.option("--upgrade/--no-upgrade", default=True, help="Start on a release.")
+@click.option("--release", "commit", default=[*RELEASES][-1], type=click.Choice(list(RELEASES)))
+def chaos(seed, rounds, only, brokers, without, upgrade, commit):
     """Inject faults into real workers and brokers, then audit every bill."""
     kinds = [kind for kind in only or FAULTS if brokers == "3" or kind not in NEED_THREE_BROKERS]
     order = random.Random(seed)
@@ -32,7 +33,7 @@ def chaos(seed, rounds, only, brokers, without, upgrade):
     click.echo(f"logs are in {folder}, which is kept if the run fails")
     source = copy_without(without, folder / "source") if without else ROOT
     (folder / "release").mkdir()
-    release = export(folder / "release") if upgrade else None
+    release = export(folder / "release", RELEASES[commit]) if upgrade else None
     outcome = run_trial(
         folder,
         names,

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from stream.model.determinants.registry import DETERMINANTS
+from tests.model import names_table
 
 ROOT = Path(__file__).parents[2]
 DECLARATIONS = "stream/model/determinants/registry.py"
@@ -57,3 +58,7 @@ def test_a_name_is_spelt_only_where_it_is_declared_or_is_a_public_field():
         if path.startswith(CORE) or name not in fields
     }
     assert not strays - IN_THE_CORE
+
+
+def test_the_docs_list_the_names_as_they_are_declared():
+    assert names_table.PAGE.read_text() == names_table.page_as_declared()
