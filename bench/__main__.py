@@ -74,8 +74,8 @@ def _contenders(_context: click.Context, _option: click.Parameter, text: str) ->
 @click.option(
     "--baseline",
     metavar="REV",
-    default="100c0e0",
-    help="The commit that `close` is timed beside, or '' for none.",
+    default="",
+    help="A commit to time `close` beside.",
 )
 @click.option(
     "--results",

@@ -86,3 +86,6 @@ def main() -> None:
     except FatalError as error:
         click.echo(f"wattledger: {error}", err=True)
         sys.exit(2)
+    finally:
+        # Python would otherwise look through every object for cycles as it exits.
+        gc.freeze()

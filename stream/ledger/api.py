@@ -161,9 +161,8 @@ def replay(events: Iterable[Input], as_of: datetime, rules: Rules) -> Iterator[P
 
     def drained(rejects: list[Reject], notices: list[Notice]) -> Published:
         store.write((changes := ledger.drain()).rows)
-        return Published(
-            {topic: list(pairs) for topic, pairs in changes.printed().items()}, rejects, notices
-        )
+        records = {topic: list(pairs) for topic, pairs in changes.printed().items()}
+        return Published(records, rejects, notices)
 
     while batch := list(islice(remaining, _EVENTS_A_BATCH)):
         yield drained(*_apply(ledger, batch, count))
@@ -212,12 +211,10 @@ def _apply(
             for index, event in enumerate(batch)
         ]
         ledger.apply(None, messages)
-        rejects += [
-            Reject(origin(reject.offset), reject.reason, reject.payload) for reject in refused
-        ]
-        notices += [
-            _notice(notice, origin(notice.origin[2]) if notice.origin else None) for notice in given
-        ]
+        for reject in refused:
+            rejects.append(Reject(origin(reject.offset), reject.reason, reject.payload))
+        for notice in given:
+            notices.append(_notice(notice, origin(notice.origin[2]) if notice.origin else None))
         refused.clear()
         given.clear()
         count += len(batch)

@@ -9,23 +9,15 @@ import numpy as np
 from stream.ledger.metering import decoding
 from stream.ledger.metering.meters import Homes
 from stream.ledger.metering.runs import RunFields, Runs
-from stream.model.columns import Column, objects
+from stream.ledger.periods.amendments import Amendment
+from stream.model.columns import distinct, objects
 from stream.model.decode import decode_event
 from stream.model.errors import EventError, reason_of
-from stream.model.events import (
-    Account,
-    Close,
-    MarketEvent,
-    Reading,
-    Register,
-    Usage,
-    Withdrawal,
-    route,
-)
+from stream.model.events import MarketEvent, Reading, Register, route
 from stream.model.output import Refused
 from stream.model.verdicts import Verdicts
 
-OtherEvent = Account | Usage | Close | Withdrawal | MarketEvent
+OtherEvent = Amendment | MarketEvent
 
 
 class _Parcel(NamedTuple):
@@ -105,12 +97,8 @@ class Batch:
         # What is wrong with part of a message is for its own partition to say.
         for place in [at for at in self.verdicts.faults if home[at] != partition]:
             del self.verdicts.faults[place]
-        others: Column = np.bincount(home).nonzero()[0]
-        return {
-            other: (home == other).nonzero()[0].tolist()
-            for other in others.tolist()
-            if other != partition
-        }
+        others = distinct(home[home != partition]).tolist()
+        return {other: (home == other).nonzero()[0].tolist() for other in others}
 
     def take_runs(self, by_meter: bool, end_place: int) -> Runs | None:
         """Those of the messages before a place."""

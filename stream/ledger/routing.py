@@ -17,18 +17,17 @@ from stream.ledger.metering.listings import Listing
 from stream.ledger.metering.meters import SHORTEST_MONTH_DAYS, Homes, Meters
 from stream.ledger.metering.registers import Registers
 from stream.ledger.metering.runs import NO_MESSAGE, Runs
-from stream.ledger.metering.withdrawing import less_withdrawn
-from stream.ledger.periods.amendments import Amendments
+from stream.ledger.periods.amendments import Amendment, Amendments
 from stream.ledger.periods.intake import Intake
 from stream.ledger.periods.repricing import Repricer
 from stream.ledger.records.outbox import Outbox
 from stream.ledger.storage.shapes import Header
-from stream.ledger.withdrawals import ReadingWithdrawals
+from stream.ledger.withdrawals import ReadingWithdrawals, less_withdrawn
 from stream.model.calendar import day_of, day_start, day_text, minute_text
 from stream.model.columns import Column, days_of, objects
 from stream.model.doubts import doubts
 from stream.model.errors import EventError
-from stream.model.events import READINGS, Account, Close, MarketEvent, Usage, Withdrawal
+from stream.model.events import READINGS, Account, MarketEvent, Usage, Withdrawal
 from stream.model.limits import MAX_FUTURE_HOURS
 from stream.model.output import IGNORED, WINDOW, Message, Noticed
 from stream.model.passed_over import PassedOver
@@ -74,9 +73,7 @@ class Router:
                 sent = [offsets[at] for at in places], [payloads[at] for at in places]
                 self._send(home, Forwarded(topic, self.partition, *sent))
         # Giving new accounts their slots together is far quicker than singly.
-        if names := [
-            event.account for event in batch.events.values() if isinstance(event, Account)
-        ]:
+        if names := [terms.account for terms in batch.events.values() if type(terms) is Account]:
             self.accounts.find_or_add(objects(names))
         for place, event in batch.events.items():
             try:
@@ -145,9 +142,7 @@ class Router:
         for kind, doubted in doubts(event):
             self._give_notice(place, kind, doubted, getattr(event, "account", None))
 
-    def _follows_own_readings(
-        self, event: Account | Usage | Close | Withdrawal, place: int
-    ) -> bool:
+    def _follows_own_readings(self, event: Amendment, place: int) -> bool:
         """Those go first: it may withdraw them, and a revision names its first cause."""
         accounts, is_withdrawal = self.accounts, isinstance(event, Withdrawal)
         if is_withdrawal and self._changes:

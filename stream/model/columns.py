@@ -80,6 +80,11 @@ def lists(flat: Iterable[Any], counts: Column) -> Iterator[list[Any]]:
     return map(list, map(islice, repeat(iter(flat)), counts.tolist()))
 
 
+def each_row(*columns: Column) -> Iterator[tuple[Any, ...]]:
+    """The columns' values side by side, as Python's own."""
+    return zip(*(values.tolist() for values in columns), strict=True)
+
+
 def day_starts(days: Column) -> Column:
     starts = _day_starts[days]
     if not starts.all():

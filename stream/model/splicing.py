@@ -35,6 +35,10 @@ class Pieces(NamedTuple):
     def at(self, places: Column) -> "Pieces":
         return Pieces(self.pool, self.start.take(places), self.size.take(places))
 
+    def each(self) -> Iterator[bytes]:
+        edges = map(slice, self.start.tolist(), (self.start + self.size).tolist())
+        return map(bytes, map(self.pool.data.__getitem__, edges))
+
     def joined(self, width: int) -> Column:
         """End to end."""
         return self.laid(offsets(self.size), int(self.size.sum()), width)
@@ -92,16 +96,11 @@ class Printed(NamedTuple):
         )
 
     def each_key(self) -> Iterator[bytes]:
-        return _slices(self.pieces.at(self.first_piece))
+        return self.pieces.at(self.first_piece).each()
 
     def each_value(self) -> Iterator[bytes]:
         start = (self.key_size + self.value_size).cumsum() - self.value_size
-        return _slices(Pieces(self.pieces.joined(self.width), start, self.value_size))
-
-
-def _slices(pieces: Pieces) -> Iterator[bytes]:
-    edges = map(slice, pieces.start.tolist(), (pieces.start + pieces.size).tolist())
-    return map(bytes, map(pieces.pool.data.__getitem__, edges))
+        return Pieces(self.pieces.joined(self.width), start, self.value_size).each()
 
 
 class PrintedRecords:

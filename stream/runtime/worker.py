@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 # A slice takes tens of milliseconds: long enough for columns to pay, and too short to hold up a
 # commit. New terms can count years again, and one message of the inbox holds several.
 SLICE_MESSAGES = {"readings": 6_000, "accounts": 250, "prices": 400, "inbox": 48}
-SLICE_BYTES = 600_000
+SLICE_BYTES = 1_500_000
 # So that one partition's slow broker does not hold up the others for long.
 LONGEST_FLUSH_S = 0.5
 SLOW_COMMIT_S = 3

@@ -140,7 +140,14 @@ def held_behind_window(case):
                 for start, end in map(span_of, accruals)
                 if stops and min(stops) <= start and end <= window
             ]
+            if stops and min(stops) <= window:
+                # The periods with no readings that follow it may be dropped before they are listed.
+                yield Aside(account, ACCRUALS, case.since(step), only=_empty_in(min(stops), window))
         yield from _once_reached(case, account, taken, dropped)
+
+
+def _empty_in(start, end):
+    return lambda record: "empty_until" in record and start <= span_of(record)[0] < end
 
 
 def _once_reached(case, account, by_feed, by_terms):

@@ -111,9 +111,7 @@ class AccountFile:
     def _admit_terms(self, terms: Account) -> bool | PassedOver:
         history = self.history
         sets = history.terms + history.withdrawn_terms
-        seen = next(
-            (others for others in sets if others[-1].effective_day == terms.effective_day), []
-        )
+        seen = {others[-1].effective_day: others for others in sets}.get(terms.effective_day, [])
         if not seen and len(sets) >= MAX_ACCOUNT_ENTRIES:
             raise EventError(f"the account already has {MAX_ACCOUNT_ENTRIES} sets of terms")
         if sets and terms not in seen:
@@ -124,9 +122,7 @@ class AccountFile:
             stands = any(others is seen for others in history.terms)
             return self._passed_over(terms, seen[-1] if stands else None, floor)
         history.terms = [others for others in history.terms if others is not seen] + [seen]
-        history.withdrawn_terms = [
-            others for others in history.withdrawn_terms if others is not seen
-        ]
+        history.withdrawn_terms = [gone for gone in history.withdrawn_terms if gone is not seen]
         self._keep(terms)
         return True
 

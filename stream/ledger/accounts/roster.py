@@ -137,9 +137,7 @@ class Accounts(Holders):
 
     def meters_on(self, slot: int, day: int) -> tuple[tuple[MeterUse, ...], int]:
         schedule = self.file(slot).schedule
-        later = (
-            effective for effective in map(effective_day, schedule.terms[1:]) if effective > day
-        )
+        later = (start for start in map(effective_day, schedule.terms[1:]) if start > day)
         return schedule.meters_on(day), next(later, FOREVER_DAY)
 
     def wake_soon(self, slot: int) -> None:

@@ -83,9 +83,8 @@ class Schedule:
     @property
     def first_day(self) -> int:
         """The start of the first period from the floor on."""
-        return (
-            self._floor_day if self.span_at(self._floor_day) else self._next_start(self._floor_day)
-        )
+        floor_day = self._floor_day
+        return floor_day if self.span_at(floor_day) else self._next_start(floor_day)
 
     def meters_on(self, day: int) -> tuple[MeterUse, ...]:
         """Even on a day outside service."""

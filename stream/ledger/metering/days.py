@@ -22,6 +22,7 @@ from stream.model.calendar import DayRange
 from stream.model.columns import (
     Column,
     day_starts,
+    each_row,
     lists,
     objects,
     offsets,
@@ -34,6 +35,9 @@ from stream.model.limits import MAX_TRACKS_A_DAY
 from stream.model.verdicts import Verdicts
 
 WHOLE_DAY_MINUTES = 25 * 60
+
+Offsets = Column | int
+"""Minutes after midnight, on each of some days or on all."""
 
 
 class Cells(Table):
@@ -111,12 +115,7 @@ class Days(DatedTable[StoredDay]):
         return place[rows > 0], rows[rows > 0]
 
     def read(
-        self,
-        rows: Column,
-        from_offset: Column | int,
-        to_offset: Column | int,
-        *,
-        gaps: bool = False,
+        self, rows: Column, from_offset: Offsets, to_offset: Offsets, *, gaps: bool = False
     ) -> Found:
         """The values that start within a range of minutes after each day's midnight."""
         tracks = self.tracks
@@ -150,9 +149,8 @@ class Days(DatedTable[StoredDay]):
         """What was read from some days, with CLEARED for a gap; and the place of each one's day."""
         if (bridged := self.bridged(found)) is None:
             bridged = found.track < 0
-        firsts = run_starts(
-            found.track, found.rank, bridged, found.cell - np.arange(len(found.cell))
-        )
+        skipped = found.cell - np.arange(len(found.cell))
+        firsts = run_starts(found.track, found.rank, bridged, skipped)
         place, length = found.place[firsts], run_ends(firsts, len(found.cell)) - firsts
         start = day_starts(self.day[rows])[place] + found.offset[firsts]
         source = (self.holder[rows][place], self.tracks.label[found.track[firsts]], start)
@@ -218,10 +216,8 @@ class Days(DatedTable[StoredDay]):
         holders.first_day[slots] = [holding.first_day for holding in holdings]
         holders.end_day[slots] = [holding.end_day for holding in holdings]
         holders.saved_step[slots] = [holding.saved_step for holding in holdings]
-        kept = (holding.withdrawals for holding in holdings)
-        holders.withdrawals[slots] = objects(
-            [withdrawals.unpacked(withdrawn) if withdrawn else 0 for withdrawn in kept]
-        )
+        kept = [withdrawals.unpacked(holding.withdrawals) for holding in holdings]
+        holders.withdrawals[slots] = objects(kept)
         self.restore(slots, [holding.newest for holding in holdings])
         return slots
 
@@ -236,26 +232,20 @@ class Days(DatedTable[StoredDay]):
         if not len(slots):
             return slots, []
         ranged = (edge[slots].tolist() for edge in (holders.first_day, holders.end_day))
-        kept = [
-            withdrawals.packed(withdrawn) if withdrawn else None
-            for withdrawn in holders.withdrawals[slots]
-        ]
+        kept = map(withdrawals.packed, holders.withdrawals[slots])
         return slots, list(map(Holding, *ranged, repeat(step), self.shelve(slots), kept))
 
     def forget(self, slot: int, dropped: list[DayRange], kept: list[DayRange]) -> None:
         """Delete the `dropped` days that are not `kept`, and withdrawals of no day that is."""
         holders = self.holders
         first_day, end_day = int(holders.first_day[slot]), int(holders.end_day[slot])
-        days = {
-            day for first, end in dropped for day in range(max(first, first_day), min(end, end_day))
-        }
-        self.drop(
-            slot, sorted(days.difference(*(range(first, min(end, end_day)) for first, end in kept)))
-        )
+
+        def stored(some: list[DayRange]) -> set[int]:
+            return set(chain(*(range(max(at, first_day), min(end, end_day)) for at, end in some)))
+
+        self.drop(slot, sorted(stored(dropped) - stored(kept)))
         holders.first_day[slot] = first_day and max(first_day, min(kept)[0])
-        holders.withdrawals[slot] = (
-            withdrawals.touching_days(holders.withdrawals[slot] or (), kept) or 0
-        )
+        holders.withdrawals[slot] = withdrawals.touching_days(holders.withdrawals[slot] or (), kept)
 
     def release(self, rows: Column) -> None:
         tracks, firsts, counts = self.tracks, self.first_track[rows], self.track_count[rows]
@@ -302,9 +292,7 @@ class Days(DatedTable[StoredDay]):
 
     def _mark_bridged(self, track: Column, cell: Column, is_bridged: Column) -> None:
         marks, position = self.tracks.bridged, cell - self.tracks.first_cell[track]
-        for marked, at, bit in zip(
-            track.tolist(), position.tolist(), is_bridged.tolist(), strict=True
-        ):
+        for marked, at, bit in each_row(track, position, is_bridged):
             marks[marked] = marks[marked] & ~(1 << at) | bit << at
             self._has_bridged = True
 
@@ -337,9 +325,8 @@ class Days(DatedTable[StoredDay]):
         if any(new):
             labels, minutes = zip(*(source for day in new for source in day), strict=True)
             added = np.array(list(map(len, new)))
-            self._add_tracks(
-                crowded[added > 0], added[added > 0], objects(labels), np.array(minutes)
-            )
+            grown = added > 0
+            self._add_tracks(crowded[grown], added[grown], objects(labels), np.array(minutes))
         return np.where(position < self.track_count[rows], self.first_track[rows] + position, 0)
 
     def _add_tracks(self, rows: Column, counts: Column, labels: Column, minutes: Column) -> Column:

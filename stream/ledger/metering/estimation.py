@@ -42,10 +42,7 @@ class Metered:
     def get(self, place: int) -> Interval | None:
         if not 0 <= place < len(self.starts):
             return None
-        own = self._intervals
-        minutes, micro_kwh, rank = (
-            int(values[place]) for values in (own.minutes, own.micro_kwh, own.rank)
-        )
+        _, _, minutes, micro_kwh, rank = (int(values[place]) for values in self._intervals[:5])
         return Interval(int(self.starts[place]), minutes, micro_kwh, not is_estimated(rank))
 
     def actual_micro_kwh(self, start: int, end: int) -> Fraction | None:
@@ -80,9 +77,8 @@ class Ticks:
         return np.asarray((opening - closing).cumsum()[:-1])
 
     def within(self, start: int, end: int) -> Column:
-        return self._wanted[
-            (start - self.start) // TICK_MINUTES : (end - self.start) // TICK_MINUTES
-        ]
+        first_tick, end_tick = ((edge - self.start) // TICK_MINUTES for edge in (start, end))
+        return self._wanted[first_tick:end_tick]
 
 
 def estimate_gaps(
@@ -112,10 +108,8 @@ def estimate_gaps(
         for at in on_line or range(start, end, minutes):
             length = on_line[at].minutes if on_line else minutes
             if (ticks := needed.within(at, at + length)).any():
-                micro_kwh = (
-                    on_line[at].micro_kwh if on_line else _like_days(metered, at, length, meter)
-                )
-                yield from _in_ticks(Estimate(at, length, micro_kwh), ticks)
+                guess = on_line.get(at) or _like_days(metered, at, length, meter)
+                yield from _in_ticks(guess, ticks)
 
 
 def _in_ticks(whole: Estimate, wanted: Column) -> Iterator[Estimate]:
@@ -141,7 +135,7 @@ def _line(before: Interval, after: Interval) -> list[Estimate]:
     ]
 
 
-def _like_days(metered: Metered, start: int, minutes: int, meter: str | None) -> Fraction:
+def _like_days(metered: Metered, start: int, minutes: int, meter: str | None) -> Estimate:
     """The mean of the same clock interval on the nearest days of the same type that metered it."""
     day = day_of(start)
     hour, minute = divmod(start - day_start(day), 60)
@@ -159,4 +153,4 @@ def _like_days(metered: Metered, start: int, minutes: int, meter: str | None) ->
             break
     if not found:
         raise MissingInputError(no_like_day(start, meter))
-    return sum(found, Fraction()) / len(found)
+    return Estimate(start, minutes, sum(found, Fraction()) / len(found))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream.ledger.metering.days import WHOLE_DAY_MINUTES, Days
+from stream.ledger.metering.days import WHOLE_DAY_MINUTES, Days, Found, Offsets
 from stream.ledger.storage.dated import Holders
 from stream.ledger.storage.rows import DAY, Rows
 from stream.ledger.storage.tables import Table, column
@@ -18,6 +18,7 @@ from stream.model.calendar import day_of, day_start
 from stream.model.columns import (
     Column,
     distinct,
+    each_row,
     integers,
     offsets,
     product,
@@ -51,6 +52,10 @@ class Intervals(NamedTuple):
     partial: Column | None = None
     """Where several meters add up: the energy that was estimated, and whether any is missing."""
     bridged: Column | None = None
+
+    @classmethod
+    def of(cls, found: Found) -> "Intervals":
+        return cls(found.place, found.offset, found.minutes, found.value, found.rank)
 
     @classmethod
     def joined(cls, *parts: "Intervals") -> "Intervals":
@@ -139,8 +144,8 @@ class AccountDays(Days):
     def intervals(
         self,
         rows: Column,
-        from_offset: Column | int = 0,
-        to_offset: Column | int = WHOLE_DAY_MINUTES,
+        from_offset: Offsets = 0,
+        to_offset: Offsets = WHOLE_DAY_MINUTES,
         *,
         meters_only: bool = False,
     ) -> Intervals:
@@ -181,7 +186,7 @@ class AccountDays(Days):
         self.wired_until[self.rows_of(slots)] = 0
 
     def _of_like_meters(
-        self, rows: Column, from_offset: Column | int, to_offset: Column | int
+        self, rows: Column, from_offset: Offsets, to_offset: Offsets
     ) -> Intervals | None:
         """Where only meters report, and at one length, a day is a grid to be added up."""
         tracks, counts = self.tracks, self.track_count[rows]
@@ -199,9 +204,8 @@ class AccountDays(Days):
         cell = (tracks.first_cell[track] + first[place])[:, None] + across
         hours = hour if len(track) == len(rows) else hour[place]
         multiplier = patterns.take(hours + (tracks.multipliers[track] * HOURS)[:, None])
-        ranks = self.cells.rank.take(cell, mode="clip") * (
-            (multiplier > 0) & (across < wanted[place, None])
-        )
+        counted = (multiplier > 0) & (across < wanted[place, None])
+        ranks = self.cells.rank.take(cell, mode="clip") * counted
         values = self.cells.value.take(cell, mode="clip") * (reported := ranks > 0)
         scaled, part = product(values.astype(np.int64), multiplier, 2 * int(counts.max())), None
         if len(track) > len(rows):
@@ -209,10 +213,7 @@ class AccountDays(Days):
             part = np.add.reduceat(scaled * estimated, firsts)
             scaled = np.add.reduceat(scaled, firsts)
             reported = np.add.reduceat(reported, firsts, dtype=np.int16)
-            highest = np.maximum.reduceat(ranks, firsts)
-            ranks = rank(
-                version_of(highest.astype(np.uint64)), np.logical_or.reduceat(estimated, firsts)
-            )
+            ranks = _rank_of_sums(ranks, firsts)
         kept = reported.ravel().nonzero()[0]
         place = kept // len(across)
         in_service = patterns.take(hour + (self.meters_in_service[rows] * HOURS)[:, None])
@@ -228,18 +229,11 @@ class AccountDays(Days):
         )
 
     def _parts(
-        self, rows: Column, from_offset: Column | int, to_offset: Column | int
+        self, rows: Column, from_offset: Offsets, to_offset: Offsets
     ) -> tuple[Intervals, Column]:
         """What stands of each source, in order, and its track."""
         found = self.read(rows, from_offset, to_offset)
-        parts = Intervals(
-            found.place,
-            found.offset,
-            found.minutes,
-            found.value,
-            found.rank,
-            bridged=self.bridged(found),
-        )
+        parts = Intervals.of(found)._replace(bridged=self.bridged(found))
         if self.track_count[rows].max(initial=0) < 2:
             return parts, found.track
         kept = without_overlaps(parts, self._sources(found.track, found.place))
@@ -270,11 +264,8 @@ class AccountDays(Days):
         rows = distinct(rows[place[~own]])
         last_holder, days, patterns, in_service = 0, range(0), dict[str | None, int](), 0
         rows = self._wire_as_the_day_before(rows[np.lexsort((self.day[rows], self.holder[rows]))])
-        edges = (
-            field[rows].tolist()
-            for field in (self.holder, self.day, self.first_track, self.track_count)
-        )
-        for row, holder, day, first, count in zip(rows.tolist(), *edges, strict=True):
+        about = (self.holder[rows], self.day[rows], self.first_track[rows], self.track_count[rows])
+        for row, holder, day, first, count in each_row(rows, *about):
             if holder != last_holder or day not in days:
                 uses, until = self._meters_on(last_holder := holder, day)
                 services, days = _services(uses, day), range(day, _steady_until(uses, day, until))
@@ -292,10 +283,8 @@ class AccountDays(Days):
         """
         tracks, before = self.tracks, self.find(self.holder[rows], self.day[rows] - 1)
         track, earlier = self.first_track[rows], self.first_track[before]
-        alike = (self.wired_until[before] > self.day[rows]) & (
-            tracks.label[track] == tracks.label[earlier]
-        )
-        alike &= self.track_count[rows] == 1
+        alike = (self.wired_until[before] > self.day[rows]) & (self.track_count[rows] == 1)
+        alike &= tracks.label[track] == tracks.label[earlier]
         tracks.multipliers[track[alike]] = tracks.multipliers[earlier[alike]]
         for field in (self.meters_in_service, self.wired_until):
             field[rows[alike]] = field[before[alike]]
@@ -305,9 +294,8 @@ class AccountDays(Days):
 def _steady_until(uses: tuple[MeterUse, ...], day: int, end_day: int) -> int:
     """The first later day on which the meters may serve other hours."""
     edges = (edge for use in uses for edge in (use.start_minute, use.end_minute))
-    return max(
-        day + 1, min([end_day, *(day_of(edge) - 1 for edge in edges if edge > day_start(day))])
-    )
+    eves = (day_of(edge) - 1 for edge in edges if edge > day_start(day))
+    return max(day + 1, min([end_day, *eves]))
 
 
 def _services(uses: tuple[MeterUse, ...], day: int) -> dict[str, Service]:
@@ -344,11 +332,7 @@ def _added_up(parts: Intervals, micro_multiplier: Column, in_service: Column) ->
     most_parts = int((run_ends(firsts, len(parts.place)) - firsts).max(initial=1))
     scaled, covered = product(parts.micro_kwh, micro_multiplier, 2 * most_parts), parts.minutes
     if most_parts > 1:
-        estimated = is_estimated(parts.rank)
-        ranks = rank(
-            np.maximum.reduceat(version_of(parts.rank), firsts),
-            np.logical_or.reduceat(estimated, firsts),
-        )
+        estimated, ranks = is_estimated(parts.rank), _rank_of_sums(parts.rank, firsts)
         estimated_part = _multiplied(np.add.reduceat(scaled * estimated, firsts))
         scaled, covered = np.add.reduceat(scaled, firsts), np.add.reduceat(covered, firsts)
         bridged = None if parts.bridged is None else np.logical_or.reduceat(parts.bridged, firsts)
@@ -358,6 +342,12 @@ def _added_up(parts: Intervals, micro_multiplier: Column, in_service: Column) ->
         in_service = in_service[firsts]
     partial = covered != in_service * parts.minutes
     return parts._replace(micro_kwh=_multiplied(scaled), partial=partial if partial.any() else None)
+
+
+def _rank_of_sums(ranks: Column, firsts: Column) -> Column:
+    """The highest version among its parts, and estimated if any of them is."""
+    version = version_of(np.maximum.reduceat(ranks, firsts).astype(np.uint64))
+    return np.asarray(rank(version, np.logical_or.reduceat(is_estimated(ranks), firsts)))
 
 
 def _multiplied(scaled: Column) -> Column:

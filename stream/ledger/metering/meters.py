@@ -53,9 +53,8 @@ class Meters:
         for names, heads in stored.scan_in_parts(rows.METER, MeterHead):
             slots = self.days.restore_holders(names, [head.holding for head in heads])
             parking.restore(self.holders, slots, [head.parked_intervals for head in heads])
-            found = iter(
-                homes(objects([account for head in heads for account in head.accounts])).tolist()
-            )
+            accounts = objects([account for head in heads for account in head.accounts])
+            found = iter(homes(accounts).tolist())
             listed = [
                 [
                     Listed.of(account, head.service[account], next(found), days)

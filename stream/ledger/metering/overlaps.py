@@ -79,8 +79,7 @@ def _report(days: Days, sent: Runs, verdicts: Verdicts) -> None:
 
 
 def _winners(days: Days, rows: Column) -> Intervals:
-    found = days.read(rows, 0, WHOLE_DAY_MINUTES)
-    parts = Intervals(found.place, found.offset, found.minutes, found.value, found.rank)
+    parts = Intervals.of(days.read(rows, 0, WHOLE_DAY_MINUTES))
     parts = parts.at(without_overlaps(parts, parts.place))
     return parts.at(parts.in_order())
 

@@ -48,10 +48,8 @@ class Registers:
 
     def save(self, now_s: int) -> None:
         slots, holdings = self.days.save(now_s)
-        names, odd = (
-            field[slots].tolist() for field in (self.holders.name, self.holders.last_odd_minute)
-        )
-        for name, head in zip(names, map(RegisterHead, holdings, odd), strict=True):
+        heads = map(RegisterHead, holdings, self.holders.last_odd_minute[slots].tolist())
+        for name, head in zip(self.holders.name[slots], heads, strict=True):
             self._stored.changed[rows.REGISTER + name.encode()] = head
 
     def forget(self, name: str, dropped: list[DayRange], kept: list[DayRange]) -> None:
@@ -218,16 +216,9 @@ class Registers:
         midnight = day_starts(days.day[day_rows])
         found = days.read(day_rows, (start[place] - midnight).clip(0), end[place] - midnight)
         ones, place = np.ones_like(found.place), place[found.place]
-        source = (
-            slots[place],
-            days.tracks.label[found.track],
-            midnight[found.place] + found.offset,
-        )
-        flags = ones > 0, ones < 0
-        known = Runs(
-            *source, found.minutes, found.rank, *flags, ones * NO_MESSAGE, ones, found.value
-        )
-        return place, known, found.cell
+        label, minute = days.tracks.label[found.track], midnight[found.place] + found.offset
+        rest = (found.minutes, found.rank, ones > 0, ones < 0, ones * NO_MESSAGE, ones, found.value)
+        return place, Runs(slots[place], label, minute, *rest), found.cell
 
 
 def _keys(reads: Runs) -> Column:

@@ -38,9 +38,9 @@ class Runs(NamedTuple):
 
     @classmethod
     def of(cls, runs: Sequence[RunFields], *, derived: bool = False) -> "Runs":
-        holder, label, start, minutes, rank, values, message = (
-            list(zip(*runs, strict=True)) or [()] * 7
-        )
+        fields = list(zip(*runs, strict=True)) or [()] * 7
+        holder, label, start, minutes, rank, values, message = fields
+        flat = [GAP if micro is None else micro for run in values for micro in run]
         return cls(
             objects(holder),
             objects(label),
@@ -51,17 +51,14 @@ class Runs(NamedTuple):
             np.zeros(len(runs), bool),
             np.array(message, np.int64),
             np.array(list(map(len, values)), np.int64),
-            np.array(
-                [GAP if micro is None else micro for run in values for micro in run], np.int64
-            ),
+            np.array(flat, np.int64),
         )
 
     @classmethod
     def joined(cls, *parts: "Runs") -> "Runs":
-        filled = [part for part in parts if part] or parts[:1]
-        return (
-            filled[0] if len(filled) == 1 else cls(*map(np.concatenate, zip(*filled, strict=True)))
-        )
+        if len(filled := [part for part in parts if part] or parts[:1]) == 1:
+            return filled[0]
+        return cls(*map(np.concatenate, zip(*filled, strict=True)))
 
     @classmethod
     def merged(cls, *parts: "Runs") -> "Runs":
@@ -78,9 +75,8 @@ class Runs(NamedTuple):
             for data, dtype in zip(packed.columns, _PACKED_TYPES, strict=True)
         )
         holder, label, count = objects(packed.holders), objects(packed.labels), len(start)
-        if {*map(len, (holder, label, minutes, rank, length))} != {count} or length.sum() != len(
-            values
-        ):
+        counts = set(map(len, (holder, label, minutes, rank, length)))
+        if counts != {count} or length.sum() != len(values):
             raise ValueError("the columns differ in length")
         derived, message = np.ones(count, bool), np.full(count, NO_MESSAGE)
         bridged = np.isin(np.arange(count), packed.bridged) if packed.bridged else ~derived
@@ -88,13 +84,9 @@ class Runs(NamedTuple):
 
     def packed(self, names: Column) -> PackedRuns:
         columns = (self.start, self.minutes, self.rank, self.length, self.values)
-        data = [
-            numbers.astype(dtype).tobytes()
-            for numbers, dtype in zip(columns, _PACKED_TYPES, strict=True)
-        ]
-        return PackedRuns(
-            names.tolist(), self.label.tolist(), data, self.bridged.nonzero()[0].tolist()
-        )
+        data = [numbers.tobytes() for numbers in map(np.asarray, columns, _PACKED_TYPES)]
+        bridged = self.bridged.nonzero()[0].tolist()
+        return PackedRuns(names.tolist(), self.label.tolist(), data, bridged)
 
     def __bool__(self) -> bool:
         return bool(len(self.start))

@@ -38,16 +38,18 @@ def admit(earlier: list[Withdrawn], new: Withdrawn) -> bool:
     return True
 
 
-def packed(withdrawals: list[Withdrawn]) -> list[Withdrawn]:
+def packed(withdrawals: list[Withdrawn]) -> list[Withdrawn] | None:
     """For a row, which would be huge if each had its own list of the account's meters."""
+    if not withdrawals:
+        return None
     return withdrawals[:1] + [
         replace(later, meters=None) if later.meters and later.meters == earlier.meters else later
         for earlier, later in pairwise(withdrawals)
     ]
 
 
-def unpacked(withdrawals: list[Withdrawn]) -> list[Withdrawn]:
-    for earlier, later in pairwise(withdrawals):
+def unpacked(withdrawals: list[Withdrawn] | None) -> list[Withdrawn] | None:
+    for earlier, later in pairwise(withdrawals or ()):
         later.meters = earlier.meters if later.meters is None else later.meters
     return withdrawals
 

@@ -21,11 +21,13 @@ from stream.ledger.periods.counting import Counting, DayCounter
 from stream.ledger.periods.publishing import DayPublisher
 from stream.ledger.periods.retention import Retention
 from stream.ledger.periods.table import Periods
+from stream.model.columns import integers
 from stream.model.errors import EventError
 from stream.model.events import TERMS, Account, Close, Usage, Withdrawal
 from stream.model.limits import MAX_READ_DATES
 from stream.model.passed_over import PassedOver
 
+Amendment = Account | Usage | Close | Withdrawal
 Spans = dict[int, Span]
 
 
@@ -40,18 +42,15 @@ class Amendments:
     _causes: dict[AccountFile, str] = field(default_factory=dict)
     _listed_before: dict[AccountFile, dict[str, Listing]] = field(default_factory=dict)
 
-    def take(self, event: Account | Usage | Close | Withdrawal) -> bool | PassedOver:
+    def take(self, event: Amendment) -> bool | PassedOver:
         """True if it now stands, and False if it says what already does."""
         accounts, name = self.accounts, event.account or ""
         if accounts.is_miscounted[slot := accounts.slots.get(name, 0)]:
             accounts.mend(np.array([slot]))
         if isinstance(event, Account):
             return self._amend(accounts.enrol(name), event, "account")
-        if (
-            isinstance(event, Close)
-            and slot
-            and event.start_day in accounts.file(slot).history.closed_by_name
-        ):
+        closed = accounts.file(slot).history.closed_by_name if slot else ()
+        if isinstance(event, Close) and event.start_day in closed:
             return False
         first_day = int(accounts.window_start_day[slot])
         is_behind = not isinstance(event, Withdrawal) and (day := event.start_day) < first_day
@@ -96,16 +95,13 @@ class Amendments:
         ]
         # A row may be left from other terms, with no stored day in its span.
         first = max(0, bisect_left(periods, days.start) - 1)
-        spans += filter(
-            None, map(schedule.span_at, periods[first : bisect_left(periods, days.stop)])
-        )
+        end = bisect_left(periods, days.stop)
+        spans += filter(None, map(schedule.span_at, periods[first:end]))
         return {span.start_day: span for span in spans}
 
     def enter(self, spans: list[tuple[AccountFile, Span]]) -> tuple[DayCounter, Intervals]:
         """Count the periods that are new, or that count in a new way. Returns what it counted."""
-        edges = np.array(
-            [(account.slot, span.start_day, span.end_day) for account, span in spans], np.int64
-        )
+        edges = integers([(account.slot, span.start_day, span.end_day) for account, span in spans])
         metered = np.array([not span.usage for _, span in spans], bool).nonzero()[0]
         places, _ = self.counting.days.open_ranges(*edges.reshape(-1, 3)[metered].T)
         with_days = set(metered[places].tolist())

@@ -1,7 +1,7 @@
 """Acts on reviews: bills periods, revises them, voids them or holds them, as `life.py` says."""
 
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, islice
 
 from stream.ledger.accounts.file import AccountFile
 from stream.ledger.accounts.roster import NEVER_S, Accounts, FeedTime
@@ -19,7 +19,7 @@ from stream.ledger.records import printer
 from stream.ledger.records.outbox import Outbox
 from stream.ledger.records.shapes import HELD, OPEN, VOID, Charge
 from stream.ledger.storage.shapes import Header, LatestBill
-from stream.model.calendar import day_of, day_start, day_text
+from stream.model.calendar import FOREVER_DAY, day_of, day_start, day_text
 from stream.model.exact import units_text
 from stream.model.output import REVISED, Noticed
 from stream.model.splicing import Printed
@@ -49,7 +49,7 @@ class Closer:
             if "account" in causes.get(account.slot, {}).values()
         }
         while reviews := [review for account in accounts for review in self._next_reviews(account)]:
-            rows = self.periods.rows_at([(review.account, review.start_day) for review in reviews])
+            rows = reviewer.rows_of(reviews)
             for review, row in zip(reviews, rows.tolist(), strict=True):
                 self._pass_on_size(review, row)
             rating = reviewer.examine(reviews, rows)
@@ -111,14 +111,9 @@ class Closer:
                 next_s = min(next_s, time.deadline_s(run[0].end_day))
         self._publish_empty(account, runs)
         # A day's grace, so that a healthy meter's first reading of a period comes before the check.
-        later = (
-            span for span in schedule.spans(today + 1, today + 10_000) if span.start_day > today
-        )
-        return (
-            min(next_s, day_start(span.start_day + 1) * 60)
-            if (span := next(later, None))
-            else next_s
-        )
+        starts = (span.start_day for span in schedule.spans(today + 1, today + 10_000))
+        later = (start for start in starts if start > today)
+        return min([next_s, *(day_start(start + 1) * 60 for start in islice(later, 1))])
 
     def _next_reviews(self, account: AccountFile) -> list[Review]:
         """The queued periods, up to the first that holds a system peak."""
@@ -127,9 +122,8 @@ class Closer:
             cause = causes.pop(day)
             if account.has_period(day):
                 reviews.append(Review(account, day, span := account.span_from(day), cause))
-                if any(
-                    day <= peak and (not span or peak < span.end_day) for peak in self.peak_days
-                ):
+                end_day = span.end_day if span else FOREVER_DAY
+                if any(day <= peak < end_day for peak in self.peak_days):
                     break
         return reviews
 
@@ -192,9 +186,8 @@ class Closer:
         if added and (added.filled or len(added.sums) > 1):
             horizon = max(self.header.price_horizon_minute, day_start(end_day))
             self.header.price_horizon_minute = horizon
-        periods.watched[row] = (
-            at_s is None or bool(periods.bill[row]) or day in history.closed_by_name
-        )
+        was_closed = bool(periods.bill[row]) or day in history.closed_by_name
+        periods.watched[row] = at_s is None or was_closed
         periods.dirty[row], periods.settled[row] = True, is_settled
         if is_settled and self.accounts.heard_period_day[account.slot] == day:
             self.accounts.heard_period_day[account.slot] = 0

@@ -25,6 +25,7 @@ from stream.model.columns import (
     Column,
     day_starts,
     distinct,
+    each_row,
     integers,
     product,
     run_ends,
@@ -84,9 +85,8 @@ class CountedDays(AccountDays):
         days = super()._freeze(rows)
         names = [name for name in self.names if self.named(name)[rows].any()]
         columns = (self.covered_minutes, self.published, *map(self.named, names))
-        for day, covered, published, *parts in zip(
-            days, *(values[rows].tolist() for values in columns), strict=True
-        ):
+        counted = each_row(*(values[rows] for values in columns))
+        for day, (covered, published, *parts) in zip(days, counted, strict=True):
             day.counted = dict(zip(names, parts, strict=True)), covered, published
         return days
 
@@ -214,12 +214,8 @@ class DayCounter:
         hour, count = self._hours(intervals), self._periods.bucket_count[self.period_rows[0]]
         bucket = self._month_bucket[intervals.place] + self._tou.take(hour)
         for kept in (kept for kept in self._weights if kept.channel in channels):
-            sums = np.zeros(count, object)
-            np.add.at(
-                sums,
-                bucket,
-                _given(kept, intervals) * self._weights[kept].take(hour).astype(object),
-            )
+            sums, weights = np.zeros(count, object), self._weights[kept].take(hour).astype(object)
+            np.add.at(sums, bucket, _given(kept, intervals) * weights)
             yield kept.name, sums
 
     def add_load(self, intervals: Intervals, sign: int) -> None:

@@ -17,7 +17,7 @@ from stream.ledger.periods.publishing import AccrualPublisher, DayPublisher
 from stream.ledger.periods.table import Periods
 from stream.ledger.storage.dated import dated_keys
 from stream.model.calendar import day_of
-from stream.model.columns import Column, day_starts, days_of, distinct
+from stream.model.columns import Column, day_starts, days_of, distinct, each_row
 from stream.model.verdicts import Verdicts
 
 
@@ -125,21 +125,19 @@ class Intake:
         counter.change(before, after, from_offset, to_offset)
         if len(uncounted := counter.day_rows[days.covered_minutes[counter.day_rows] < 0]):
             found = days.intervals(uncounted)
-            days.covered_minutes[uncounted] = np.bincount(
-                found.place, found.covered_minutes, len(uncounted)
-            )
+            covered = np.bincount(found.place, found.covered_minutes, len(uncounted))
+            days.covered_minutes[uncounted] = covered
         return standing, counter
 
     def _periods_of(self, slots: Column, days: Column) -> Column:
         """The row of the period that counts each day, opened if need be; or 0."""
         periods = self.periods
-        rows = periods.latest(slots, days)
-        others = (days >= periods.end_day[rows]) | (periods.method[rows] == 0)
-        if others.any():
+        rows = periods.counting(slots, days)
+        if (others := rows == 0).any():
             numbers: dict[tuple[int, int], int] = {}
             spans: list[tuple[AccountFile, Span]] = []
             found, last_slot, span = [], 0, None
-            for slot, day in zip(slots[others].tolist(), days[others].tolist(), strict=True):
+            for slot, day in each_row(slots[others], days[others]):
                 if slot != last_slot or span is None or not span.start_day <= day < span.end_day:
                     account = self.accounts.file(slot)
                     last_slot, span = slot, account.schedule.span_at(day)
@@ -163,16 +161,12 @@ class Intake:
     def _call_reviews(self, standing: Runs, rows: Column) -> None:
         """Of these periods, and of the others that depend on the changed days."""
         slots, days, periods = standing.holder, days_of(standing.start), self.periods
-        own = dict.fromkeys(
-            zip(periods.holder[rows].tolist(), periods.day[rows].tolist(), strict=True)
-        )
+        own = dict.fromkeys(each_row(periods.holder[rows], periods.day[rows]))
         used = (days <= self.accounts.last_edge_day[slots]) | np.isin(days, list(self.peak_days))
         # In the order of their messages, since a revision names the first cause.
         places = (np.isin(slots, slots[used]) if used.any() else used).nonzero()[0]
         places = places[standing.message[places].argsort(kind="stable")]
-        for slot, day in dict.fromkeys(
-            zip(slots[places].tolist(), days[places].tolist(), strict=True)
-        ):
+        for slot, day in dict.fromkeys(each_row(slots[places], days[places])):
             account = self.accounts.file(slot)
             if day in self.peak_days:
                 self.agenda.call_those_set_by(account, day)

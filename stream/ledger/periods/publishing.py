@@ -6,6 +6,7 @@ waits for spare time. Nothing of that is stored: after a restart, each open day 
 
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import starmap
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from stream.ledger.metering.intervals import Intervals
 from stream.ledger.periods import checks, life
 from stream.ledger.periods.counting import Counting, DayCounter
 from stream.ledger.periods.planning import Planner
-from stream.ledger.periods.table import Periods
+from stream.ledger.periods.table import Method, Periods
 from stream.ledger.rating.accruals import Outsizes, Progress, Standing, accruals
 from stream.ledger.rating.rating import Rating, price_waits
 from stream.ledger.records import printer
@@ -24,7 +25,7 @@ from stream.ledger.records.stencils import KEY, Stencil, fields_of, figure, fill
 from stream.ledger.storage.dated import DAY_BITS, dated_keys
 from stream.model import waits
 from stream.model.calendar import day_text
-from stream.model.columns import Column, day_starts, run_starts
+from stream.model.columns import Column, day_starts, each_row, run_starts
 from stream.model.events import DAY_AHEAD
 from stream.model.output import SCHEMA
 from stream.model.ranking import is_estimated
@@ -56,14 +57,11 @@ class AccrualPublisher:
             alike = np.unique(alike, return_inverse=True)[1] * (count.max() + 1) + count
         _, firsts, standing = np.unique(alike, return_index=True, return_inverse=True)
         standings = []
-        for first, sheet in zip(
-            firsts.tolist(), rating.periods.sheet[firsts].tolist(), strict=True
-        ):
+        for first, sheet in each_row(firsts, rating.periods.sheet[firsts]):
             readings = (waits.MORE_READINGS,) if sheets.has_terms[sheet] else ()
             prices = price_waits(rating.unpriced, first, sheets.case[sheet].setting.zone)
-            standings.append(
-                Standing(_STATUSES[int(is_late[first])], (*readings, *prices, *sheets.waits[sheet]))
-            )
+            status = _STATUSES[int(is_late[first])]
+            standings.append(Standing(status, (*readings, *prices, *sheets.waits[sheet])))
         warned = checks.spikes(periods, rows)
         outsizes = checks.outsizes(periods, rows, rating.periods.demand_micro_kw)
         for place in filter(outsizes.kind.item, warned):
@@ -130,9 +128,8 @@ class DayPublisher:
             if aloud:
                 intervals = days.intervals(rows[places])
                 demand = counter.demand_micro_kw(intervals, places)
-                self.outbox.changes.hours.parts.append(
-                    self._printed(counter, places, intervals, demand)
-                )
+                printed = self._printed(counter, places, intervals, demand)
+                self.outbox.changes.hours.parts.append(printed)
 
     def publish_filled(self, counter: DayCounter, metered: Intervals, ours: Intervals) -> None:
         """The days of one period in which we have estimated intervals."""
@@ -163,8 +160,8 @@ class DayPublisher:
 
     def publish_partial(self, slots: Column, dates: Column) -> None:
         days, periods = self.counting.days, self.counting.periods
-        day_rows, rows = days.open_days(slots, dates), periods.latest(slots, dates)
-        for at in (dates >= periods.end_day[rows]).nonzero()[0]:
+        day_rows, rows = days.open_days(slots, dates), periods.counting(slots, dates)
+        for at in (rows == 0).nonzero()[0]:
             account = self.accounts.file(int(slots[at]))
             span = account.schedule.span_at(int(dates[at]))
             rows[at] = periods.rows_at([(account, span.start_day)])[0] if span else 0
@@ -172,10 +169,8 @@ class DayPublisher:
         if (wanted := wanted & (periods.method[rows] > 0)).any():
             counter = DayCounter(self.counting, day_rows[wanted], rows[wanted])
             intervals, places = days.intervals(counter.day_rows), np.arange(len(counter.day))
-            demand = counter.demand_micro_kw(intervals)
-            self.outbox.changes.partial_days.parts.append(
-                self._printed(counter, places, intervals, demand)
-            )
+            printed = self._printed(counter, places, intervals, counter.demand_micro_kw(intervals))
+            self.outbox.changes.partial_days.parts.append(printed)
 
     def _to_be_seen(self, counter: DayCounter, wanted: Column) -> Column:
         places = (wanted & self.accounts.has_terms[counter.slots]).nonzero()[0]
@@ -194,21 +189,14 @@ class DayPublisher:
         names = self.accounts.name[counter.slots[places]].tolist()
         dates = counter.day[places].tolist()
         key, account = printer.names_in(list(map(printer.record_key, names, dates)))
-        kind, market = counter.kind[places], self.counting.market
-        prices = [
-            printer.prices(tuple(market.prices(DAY_AHEAD, method.zone, day)))
-            for method, day in counter.kinds
-        ]
+        by_kind = zip(*starmap(self._printed_kind, counter.kinds), strict=True)
+        day, zone, prices = (Pieces.of(texts).at(counter.kind[places]) for texts in by_kind)
         texts = {
             KEY: key,
             "account": account,
-            "day": Pieces.of(printer.encode_each([day_text(day) for _, day in counter.kinds])).at(
-                kind
-            ),
-            "zone": Pieces.of(printer.encode_each([method.zone for method, _ in counter.kinds])).at(
-                kind
-            ),
-            "prices": Pieces.of(prices).at(kind),
+            "day": day,
+            "zone": zone,
+            "prices": prices,
             "start": printer.moments(starts),
             "quality": _QUALITIES.at(quality[firsts]),
             "values": printer.listed(intervals.micro_kwh, firsts),
@@ -220,12 +208,12 @@ class DayPublisher:
         blocks = np.bincount(intervals.place[firsts], minlength=len(places))
         forms, chosen = np.unique(2 * blocks + (demand >= 0), return_inverse=True)
         fields = tuple(fields_of(numbers, texts))
-        return fill(
-            [_hours_stencil(*divmod(form, 2), fields) for form in forms.tolist()],
-            chosen,
-            numbers,
-            texts,
-        )
+        stencils = [_hours_stencil(*divmod(form, 2), fields) for form in forms.tolist()]
+        return fill(stencils, chosen, numbers, texts)
+
+    def _printed_kind(self, method: Method, day: int) -> tuple[bytes, bytes, bytes]:
+        prices = tuple(self.counting.market.prices(DAY_AHEAD, method.zone, day))
+        return printer.encode(day_text(day)), printer.encode(method.zone), printer.prices(prices)
 
 
 @cache

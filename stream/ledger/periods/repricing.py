@@ -1,6 +1,5 @@
 """Takes market events, and brings accounts up to date with them. Doing so twice is harmless."""
 
-import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,7 +17,7 @@ from stream.ledger.periods.retention import Retention
 from stream.ledger.periods.table import Periods
 from stream.ledger.storage.shapes import Header, MarketChanges
 from stream.model.calendar import FOREVER_DAY, day_of
-from stream.model.columns import Column, lists
+from stream.model.columns import Column, offsets
 from stream.model.determinants import registry
 from stream.model.determinants.kinds import Channel, Sum
 from stream.model.events import DAY_AHEAD, MarketEvent, Price, RateEdition
@@ -46,15 +45,14 @@ class Repricer:
         for name in self.accounts.rates_named if is_new_name and rates.lists_every_name else ():
             if name not in rates:
                 pending.note(changes, registry.RATE.kind, name, 0, FOREVER_DAY)
-        header.waiting = changes if changes and self.accounts.slots else None
+        header.waiting = changes if changes and self.accounts.rates_named else None
         if isinstance(event, Price) and event.market == DAY_AHEAD:
             end = event.start_minute + 60 * len(event.micro_usd_per_mwh)
             header.newest_price_minute = max(header.newest_price_minute, end)
             last_day = day_of(min(end, header.newest_reading_minute) - 1)
-            for day in (
-                range(day_of(event.start_minute), last_day + 1) if self.counting.loads else ()
-            ):
-                self.counting.loads.note_prices(event.zone, day)  # type: ignore[union-attr]
+            if loads := self.counting.loads:
+                for day in range(day_of(event.start_minute), last_day + 1):
+                    loads.note_prices(event.zone, day)
         return stands
 
     def concerned(self, changes: MarketChanges) -> list[str]:
@@ -71,18 +69,11 @@ class Repricer:
         self.apply(accounts, changes)
         first_day = pending.first_day(changes)
         for account in (account for account in accounts if first_day < account.history.floor_day):
-            dropped = account.schedule.behind_floor(
-                max(first_day, account.history.first_dropped_day)
-            )
-            late = {
-                span: cause
-                for span in dropped
-                if (cause := self._cause(span, changes, is_dropped=True))
-            }
-            if late:
-                self.retention.note_unrevised(
-                    account, f"a new {next(iter(late.values()))} event", list(late)
-                )
+            since_day = max(first_day, account.history.first_dropped_day)
+            dropped = account.schedule.behind_floor(since_day)
+            causes = {span: self._cause(span, changes, is_dropped=True) for span in dropped}
+            if late := [span for span in causes if causes[span]]:
+                self.retention.note_unrevised(account, f"a new {causes[late[0]]} event", late)
 
     def apply(self, accounts: list[AccountFile], changes: MarketChanges) -> None:
         first_day, touched = pending.first_day(changes), list[tuple[AccountFile, Span]]()
@@ -92,19 +83,16 @@ class Repricer:
                     break
                 if span.terms is not UNKNOWN:
                     touched.append((account, span))
-        for (account, span), has_new_sums in zip(
-            touched, self._reprice(touched, changes), strict=True
-        ):
+        repriced = self._reprice(touched, changes)
+        for (account, span), has_new_sums in zip(touched, repriced, strict=True):
             if cause := registry.DAY_AHEAD.reason if has_new_sums else self._cause(span, changes):
                 self.agenda.call(account.slot, span.start_day, cause)
 
     def _cause(self, span: Span, changes: MarketChanges, *, is_dropped: bool = False) -> str | None:
         """The reason of the first change that touches a period, beside those that its sums show."""
         rate, days = self.periods.rate_of(span), (span.start_day, span.end_day)
-        first_day = span.start_day, span.start_day + 1
-        if rate.is_users and pending.within(
-            changes, registry.RATE.kind, span.terms.rate, first_day
-        ):
+        start = span.start_day, span.start_day + 1
+        if rate.is_users and pending.within(changes, registry.RATE.kind, span.terms.rate, start):
             return registry.RATE.reason
         for source in rate.sources:
             if is_dropped and source is registry.FIRST_ADDERS:
@@ -118,29 +106,20 @@ class Repricer:
     def _changed_days(self, span: Span, changes: MarketChanges) -> Iterator[int]:
         """Of the prices that its sums rest on, and of those that its hours show."""
         prices = (kept.price.kind for kept in self.periods.rate_of(span).sums if kept.price)
+        dates = span.start_day, span.end_day
         for market in {DAY_AHEAD, *prices} if not span.usage else ():
-            for days in pending.within(
-                changes, market, span.terms.zone, (span.start_day, span.end_day)
-            ):
+            for days in pending.within(changes, market, span.terms.zone, dates):
                 yield from range(*days)
 
     def _reprice(self, touched: list[tuple[AccountFile, Span]], changes: MarketChanges) -> Column:
         """Returns which periods' sums have changed, or may have."""
         repriced, days, periods = np.zeros(len(touched), bool), self.counting.days, self.periods
-        changed = (
-            (at, set(self._changed_days(span, changes))) for at, (_, span) in enumerate(touched)
-        )
-        if not (
-            wanted := [
-                (place, day) for place, period_days in changed for day in sorted(period_days)
-            ]
-        ):
+        changed = enumerate(sorted(set(self._changed_days(span, changes))) for _, span in touched)
+        if not (wanted := [(at, day) for at, changed_days in changed for day in changed_days]):
             return repriced
         place, dates = np.array(wanted).T
         places, back = np.unique(place, return_inverse=True)
-        rows = periods.rows_at(
-            [(touched[at][0], touched[at][1].start_day) for at in places.tolist()]
-        )
+        rows = periods.rows_at([(touched[at][0], touched[at][1].start_day) for at in places])
         # Estimates are priced, and their days published, at each review.
         repriced[places] = periods.estimated[rows]
         day_rows = days.open_days(periods.holder[rows[back]], dates)
@@ -163,16 +142,7 @@ class Repricer:
 
     def _recount(self, rows: Column) -> Column:
         """Returns which periods' sums have changed."""
-
-        def sums() -> list[dict[str, list[int]]]:
-            found: list[dict[str, list[int]]] = [{} for _ in rows]
-            for name, by_bucket in self.periods.sums(rows).items():
-                for by_name, amounts in zip(
-                    found, lists(by_bucket, self.periods.bucket_count[rows]), strict=True
-                ):
-                    by_name.update({name: amounts} if any(amounts) else {})
-            return found
-
-        before = sums()
+        before, counts = self.periods.sums(rows), self.periods.bucket_count[rows]
         self.counting.recount_in_parts(rows)
-        return np.array(list(map(operator.ne, before, sums())), bool)
+        differs = (sums != before.get(name, 0) for name, sums in self.periods.sums(rows).items())
+        return np.logical_or.reduceat(np.any(list(differs), axis=0), offsets(counts))

@@ -82,6 +82,9 @@ class Reviewer:
     publisher: AccrualPublisher
     time: FeedTime
 
+    def rows_of(self, reviews: list[Review]) -> Column:
+        return self.periods.rows_at([(review.account, review.start_day) for review in reviews])
+
     def examine(self, reviews: list[Review], rows: Column) -> Rating | None:
         """Fill in reviews of distinct periods. Returns the rating of those that can be billed."""
         periods, sheets = self.periods, self.planner.sheets
@@ -91,9 +94,8 @@ class Reviewer:
         of_market = cache(lambda sheet: tuple(final.of_market(sheets.case.item(sheet))))
         for place, (review, row) in enumerate(zip(reviews, rows.tolist(), strict=True)):
             review.row, review.warnings = row, spikes.get(place, ())
-            review.state = life.state_of(
-                review.account.history, review.start_day, periods.bill[row]
-            )
+            account = review.account
+            review.state = life.state_of(account.history, review.start_day, periods.bill[row])
             if (span := review.span) is None:
                 continue
             try:
@@ -103,10 +105,8 @@ class Reviewer:
             if review.added:
                 review.warnings = [*review.warnings, *review.added.warnings]
             if review.how and span.terms is not UNKNOWN:
-                own = final.of_period(
-                    review.account, span, row, sheets.case[sheet := periods.sheet[row]]
-                )
-                review.checks = [*own, *of_market(sheet)]
+                case = sheets.case[sheet := periods.sheet[row]]
+                review.checks = [*final.of_period(account, span, row, case), *of_market(sheet)]
             if span.usage:
                 demand_micro_kw[place] = span.usage.micro_demand_kw or 0
         outsizes = checks.outsizes(periods, rows, demand_micro_kw)
@@ -142,11 +142,8 @@ class Reviewer:
             span, bill = review.span, periods.bill[review.row]
             days = review.start_day, int(periods.end_day[review.row])
             hours = (day_start(days[1]) - day_start(days[0])) // 60 if span else 0
-            about = (
-                span.terms if span else None,
-                life.STATUSES[review.state],
-                bill and bill.revision,
-            )
+            terms = span.terms if span else None
+            about = terms, life.STATUSES[review.state], bill and bill.revision
             accrual = bare_accrual(review.account.name, days, *about, review.waits, hours)
             bare.append((periods.key[review.row], accrual))
         if bare:
@@ -155,27 +152,17 @@ class Reviewer:
     def totals(self, slots: Column) -> dict[str, Totals]:
         """The accrual of each account's newest period, as a review would give it now."""
         spans = ((account, account.newest_span()) for account in self.accounts.files(slots))
-        if not (
-            reviews := [
-                Review(account, span.start_day, span, "") for account, span in spans if span
-            ]
-        ):
+        reviews = [Review(account, span.start_day, span, "") for account, span in spans if span]
+        if not reviews:
             return {}
-        self.examine(
-            reviews,
-            self.periods.rows_at([(review.account, review.start_day) for review in reviews]),
-        )
+        self.examine(reviews, self.rows_of(reviews))
         for review in reviews:
             # Only closing issues a bill, so one that could have its first is still running.
             awaits_bill = review.finding is Finding.BILLABLE and not self.periods.bill[review.row]
-            review.state = (
-                State.RUNNING if awaits_bill else life.MOVES[review.state, review.finding].to
-            )
-        return {
-            totals.account: totals
-            for part in self.accruals(reviews)
-            for totals in map(_typed, part.each_value())
-        }
+            moved_to = life.MOVES[review.state, review.finding].to
+            review.state = State.RUNNING if awaits_bill else moved_to
+        printed = (accrual for part in self.accruals(reviews) for accrual in part.each_value())
+        return {totals.account: totals for totals in map(_typed, printed)}
 
     def _complete(self, review: Review, span: Span) -> str:
         """Find the period's final quantities and say how, or raise MissingInputError."""
@@ -192,9 +179,8 @@ class Reviewer:
         minutes = day_start(span.end_day) - day_start(span.start_day)
         missing = minutes - int(periods.covered_minutes[row])
         is_billed = review.state in (State.BILLED, State.REOPENED)
-        if span.terms is UNKNOWN or not (
-            missing or (periods.bridged_minutes[row] and not is_billed)
-        ):
+        awaits_reads = periods.bridged_minutes[row] and not is_billed
+        if span.terms is UNKNOWN or not (missing or awaits_reads):
             return "complete"
         forced = span.start_day in review.account.history.closed_by_name
         if not (forced or periods.estimated[row]):
@@ -228,14 +214,11 @@ class Reviewer:
         if not reviews:
             return
         sheets, time, quantities = self.planner.sheets, self.time, self._quantities(reviews)
-        first_bucket = offsets(
-            counts := self.periods.bucket_count[[review.row for review in reviews]]
-        )
+        counts = self.periods.bucket_count[[review.row for review in reviews]]
+        first_bucket = offsets(counts)
         unpriced = unpriced_by_market(quantities.sums, first_bucket)
-        for place, (review, sheet) in enumerate(
-            zip(reviews, quantities.sheet.tolist(), strict=True)
-        ):
-            setting = sheets.case[sheet].setting
+        for place, review in enumerate(reviews):
+            setting = sheets.case[sheet := quantities.sheet.item(place)].setting
             if review.has_figures and unpriced:
                 review.waits += price_waits(unpriced, place, setting.zone)
             review.waits += sheets.waits[sheet]

@@ -127,6 +127,11 @@ class Periods(DatedTable[Period]):
     def rate_of(self, span: Span) -> Rate:
         return self._rates.of_period(span.terms.rate, span.start_day)
 
+    def counting(self, slots: Column, days: Column) -> Column:
+        """The open period that counts each day. 0 means that the account's terms must be asked."""
+        rows = self.latest(slots, days)
+        return np.asarray(rows * ((days < self.end_day[rows]) & (self.method[rows] > 0)))
+
     def rows_at(self, places: Sequence[Place], *, create: bool = False) -> Column:
         """Opens them. Without `create`, 0 where the account has no such period."""
         slots = np.array([account.slot for account, _ in places], np.int64)

@@ -120,9 +120,8 @@ class Upkeep:
             for day in sorted(account.history.awaiting_deadline)
         ]
         rows = self.periods.rows_at(places)
-        for (account, day), heard_s in zip(
-            places, self.periods.heard_s[rows].tolist(), strict=True
-        ):
+        heard = self.periods.heard_s[rows].tolist()
+        for (account, day), heard_s in zip(places, heard, strict=True):
             span = account.schedule.span_at(day)
             at_s = self.time.estimation_s(span.end_day if span else None, heard_s)
             if at_s <= self.time.caught_up_s:
@@ -139,9 +138,8 @@ class Upkeep:
         if not (changes := header.sweeping):
             return
         if self._unswept is None:
-            left = (
-                name for name in self.repricer.concerned(changes) if name > header.swept_through
-            )
+            concerned = self.repricer.concerned(changes)
+            left = (name for name in concerned if name > header.swept_through)
             self._unswept = sorted(left, reverse=True)
         names, self._unswept[-most:] = self._unswept[-most:], []
         slots = [self.accounts.slots[name] for name in reversed(names)]

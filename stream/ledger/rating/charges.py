@@ -140,9 +140,8 @@ def _lines(rating: Rating) -> tuple[list[ChargeLine], list[tuple[str, dict[str, 
             if isinstance(how, int):
                 columns.append(texts(units[name], how) if how else units[name].tolist())
             elif how == TAG_SOURCE:
-                columns.append(
-                    ORIGINS[rating.periods.given.origin[worksheet.given_rows(TAG_KW)]].tolist()
-                )
+                origins = rating.periods.given.origin[worksheet.given_rows(TAG_KW)]
+                columns.append(ORIGINS[origins].tolist())
             else:
                 columns.append(repeat(how))
         rows = zip(*columns, strict=False) if columns else [()] * len(places)
@@ -180,17 +179,13 @@ def _precise_inputs(
         missed = misses(finer.__getitem__, left)
         for name in places:
             changed = ~missed & (units[name] != printed[name][left].astype(object) * 10**more)
-            for place, text in zip(
-                left[changed].tolist(),
-                texts(units[name][changed], places[name] + more),
-                strict=True,
-            ):
+            shown = texts(units[name][changed], places[name] + more)
+            for place, text in zip(left[changed].tolist(), shown, strict=True):
                 precise[place] = (precise[place] or {}) | {name: text.rstrip("0")}
         left = left[missed]
     for name in places if len(left) else ():
-        for place, value in zip(
-            left.tolist(), map(Fraction, *worksheet[line.names[name]].exact(left)), strict=True
-        ):
+        exact = map(Fraction, *worksheet[line.names[name]].exact(left))
+        for place, value in zip(left.tolist(), exact, strict=True):
             if value * 10 ** places[name] != printed[name][place]:
                 precise[place] = (precise[place] or {}) | {name: str(value)}
     return precise

@@ -88,13 +88,6 @@ def names_in(keys: list[bytes]) -> tuple[Pieces, Pieces]:
 @lru_cache(maxsize=4096)
 def prices(micro_prices: tuple[int | None, ...]) -> bytes:
     """As a list of texts and nulls."""
-    pool, starts, sizes = listed(
-        np.array([price or 0 for price in micro_prices]), np.arange(len(micro_prices))
-    )
-    shown = zip(micro_prices, starts.tolist(), sizes.tolist(), strict=True)
-    return encode(
-        [
-            None if price is None else bytes(pool[at : at + size]).decode()
-            for price, at, size in shown
-        ]
-    )
+    known = np.array([price or 0 for price in micro_prices])
+    shown = zip(micro_prices, listed(known, np.arange(len(known))).each(), strict=True)
+    return encode([None if price is None else text.decode() for price, text in shown])

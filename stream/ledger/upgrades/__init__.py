@@ -20,9 +20,7 @@ class UpgradedStore:
         self._store = store
         self._made_up = dict(format_1.register_heads(store))
         """Rows that the next commit is to store. With them goes the header that says so."""
-        if (header := store.get(rows.HEADER)) and (
-            current := _current(rows.HEADER, header)
-        ) != header:
+        if (current := self.get(rows.HEADER)) and current != store.get(rows.HEADER):
             self._made_up[rows.HEADER] = current
         self._stands_for: dict[bytes, list[bytes]] = {}
 

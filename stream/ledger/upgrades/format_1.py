@@ -1,7 +1,7 @@
 """All that the ledger knows of format 1: its rows, its notes, and what it counted otherwise."""
 
 from collections.abc import Callable, Iterator
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 import msgspec
@@ -51,15 +51,10 @@ def tails(store: Store) -> Iterator[tuple[list[bytes], shapes.JournalEntry]]:
         (key, *_tail(key, store.get(rows.ACCOUNT + key[2:]), row)) for key, row in store.scan(TAIL)
     ]
     for heard_s, group in groupby(sorted(found, key=lambda tail: tail[1]), lambda tail: tail[1]):
-        alike = list(group)
-        for part in (
-            alike[at : at + TAILS_AN_ENTRY] for at in range(0, len(alike), TAILS_AN_ENTRY)
-        ):
+        while part := list(islice(group, TAILS_AN_ENTRY)):
             runs = Runs.of([run for _, _, run in part if run], derived=True)
-            yield (
-                [key for key, _, _ in part],
-                shapes.JournalEntry(heard_s, runs.packed(runs.holder)),
-            )
+            entry = shapes.JournalEntry(heard_s, runs.packed(runs.holder))
+            yield [key for key, _, _ in part], entry
 
 
 def register_heads(store: Store) -> Iterator[Pair]:
@@ -89,20 +84,12 @@ def note(payload: bytes) -> inbox.Note:
         listing = msgspec.convert(sent, Listing)
         listing.service = listing.days and _service(listing.days)
         return inbox.Listings([listing])
-    runs = [
-        (
-            sent["account"],
-            label,
-            day_start(int(day)) + at * minutes,
-            minutes,
-            rank,
-            [value],
-            NO_MESSAGE,
-        )
-        for day, series in sorted(sent["days"].items())
-        for (label, minutes), cells in _series_cells(series, sent["meter"], {}).items()
-        for at, (rank, value) in cells.items()
-    ]
+    account, runs = sent["account"], list[RunFields]()
+    for day, series in sorted(sent["days"].items()):
+        for (label, minutes), cells in _series_cells(series, sent["meter"], {}).items():
+            for at, (rank, value) in cells.items():
+                start = day_start(int(day)) + at * minutes
+                runs.append((account, label, start, minutes, rank, [value], NO_MESSAGE))
     original = sent.get("original")
     originals = {0: original.encode()} if original and runs else {}
     return inbox.MeterChanges(Runs.of(runs, derived=True), originals, original is None)
@@ -138,10 +125,9 @@ def recount(amendments: Amendments, header: Header, account: AccountFile) -> Non
         agenda.call(account.slot, day, "account")
     # Counting afresh hides a new price from the sweep that was to bring it.
     for span in map(spans.__getitem__, recounted):
+        dates = span.start_day, span.end_day
         for changes in filter(None, (header.sweeping, header.waiting)):
-            if pending.within(
-                changes, DAY_AHEAD.kind, span.terms.zone, (span.start_day, span.end_day)
-            ):
+            if pending.within(changes, DAY_AHEAD.kind, span.terms.zone, dates):
                 agenda.call(account.slot, span.start_day, DAY_AHEAD.reason)
 
 
@@ -161,15 +147,8 @@ def _tail(key: bytes, hot_row: bytes | None, tail_row: bytes) -> tuple[int, RunF
         minutes, rank, held, _ = today[2]
         if lacking := values[len(held) - first_index :]:
             start = day_start(day) + len(held) * minutes
-            return heard_s, (
-                key[2:].decode(),
-                None,
-                start,
-                minutes,
-                _rank(rank),
-                lacking,
-                NO_MESSAGE,
-            )
+            account = key[2:].decode()
+            return heard_s, (account, None, start, minutes, _rank(rank), lacking, NO_MESSAGE)
     return 0, None
 
 

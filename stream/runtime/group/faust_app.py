@@ -244,7 +244,7 @@ class _Consumer(driver.Consumer):
             for partition, (messages, next_offset, end) in fetched.items():
                 lane, source = wanted[partition]
                 if lane.is_open:
-                    source.busy, source.end = True, end
+                    source.busy, source.end, source.has_more = True, end, next_offset < end
                     await self.callback(self._event(Fetch(lane, source, messages, next_offset)))
             if _is_trickle(fetched):
                 next_s = time.monotonic() + TRICKLE_EVERY_S

@@ -61,6 +61,8 @@ class LaneInput:
     end: int = 0
     busy: bool = False
     """Whether a fetch is on its way to an agent, or in its hands."""
+    has_more: bool = False
+    """Whether the last fetch was too small for all that there was."""
     moved_s: float = 0
     """When it last advanced, or had no reason to."""
 
@@ -100,7 +102,8 @@ class Lane(Generic[AnyMachine]):
 
     @property
     def is_behind(self) -> bool:
-        return self.lag > BEHIND_LAG
+        # A message of the inbox holds thousands of readings, so its lag is always small.
+        return self.lag > BEHIND_LAG or self.inputs["inbox"].has_more
 
     @property
     def is_live(self) -> bool:
