@@ -329,3 +329,11 @@ def test_nypa_has_nothing_where_there_is_no_allocation():
     amounts = {part["code"]: part["amount"] for part in july_at_10_kw(own)["lines"]}
     nothing = {part.name: "0.00" for part in registry.SPLIT}
     assert amounts == nothing | {"balance_demand_kw": "10.00", "balance_kwh": "7440.00"}
+
+
+def test_an_accrual_shares_energy_by_cost_on_any_rate_that_has_prices():
+    desk, own = Desk(NOW), rate(line("flat_cost_usd * 100", "energy"))
+    prices = ev.prices(START, JULY, usd_per_mwh=10), ev.prices(JULY, END, usd_per_mwh=40)
+    terms = ev.account(rate="own", start=START, cycle_day=15)
+    accepted(desk.send(own, terms, *prices, ev.load(START, "2017-07-02")))
+    assert [month["energy"] for month in desk.accrual(START)["months"]] == ["384.00", "96.00"]

@@ -7,6 +7,7 @@ prints can widen what is set aside.
 import re
 from collections import defaultdict
 from collections.abc import Callable, Container
+from itertools import pairwise
 from typing import NamedTuple
 
 from tests.reference.basics import DAY, HOUR, instant
@@ -130,15 +131,15 @@ def held_behind_window(case):
         for step, window in enumerate(case.window_starts(account)):
             accruals = [own[step] for own in case.periods[account].values() if own[step]]
             unbilled = [one for one in accruals if one["status"] in ("open", "held")]
-            # A period with no readings takes none there, and never stopped the dropping.
-            unbilled = [one for one in unbilled if one["intervals_received"] or one["kwh"]]
+            # A period that never had a reading takes none there, and never stopped the dropping.
+            unbilled = [one for one in unbilled if "empty_until" not in one]
             spans = [(start, min(end, window)) for start, end in map(span_of, unbilled)]
             taken[step + 1] = [(start, end) for start, end in spans if start < end]
             stops = [span_of(one)[1] for one in unbilled]
             dropped[step + 1] = [
-                (start, end)
+                (start, min(end, window))
                 for start, end in map(span_of, accruals)
-                if stops and min(stops) <= start and end <= window
+                if stops and min(stops) <= start < window
             ]
             if stops and min(stops) <= window:
                 # The periods with no readings that follow it may be dropped before they are listed.
@@ -147,7 +148,7 @@ def held_behind_window(case):
 
 
 def _empty_in(start, end):
-    return lambda record: "empty_until" in record and start <= span_of(record)[0] < end
+    return lambda record: "empty_until" in record and start <= span_of(record)[0] <= end
 
 
 def _once_reached(case, account, by_feed, by_terms):
@@ -170,6 +171,22 @@ def _once_reached(case, account, by_feed, by_terms):
         yield Aside(account, STEPWISE_TOPICS, case.since(min(steps)))
 
 
+def unshown_days(case):
+    def was_never_shown(record):
+        return f"{record['account']} {record['day']}" not in case.released["partial_days"]
+
+    for account, periods in case.periods.items():
+        # A period that has gone may still be open in memory, until the commit.
+        gone = [
+            step
+            for accruals in periods.values()
+            for step, (before, after) in enumerate(pairwise(accruals), 1)
+            if before and (not after or after["status"] == "void")
+        ]
+        if gone:
+            yield Aside(account, ("partial_days",), case.since(min(gone)), only=was_never_shown)
+
+
 def hidden_adders(case):
     for step, _, rate in case.of_type("rate"):
         has_adders = any(line["code"] == "*" for line in rate["lines"])
@@ -186,9 +203,8 @@ def nypa_names(case):
             yield Aside(
                 None, ("rejects",), [step], only=lambda one, r=rate: parsed(one["payload"]) == r
             )
-            yield from (
-                Aside(name, BILLS, case.since(step)) for name in case.on_rates([rate["name"]])
-            )
+            for name in case.on_rates([rate["name"]]):
+                yield Aside(name, (*BILLS, "rejects"), case.since(step))
             # It is now among the rates that are known.
             yield from _lists_of_rates(case, step)
 
@@ -234,6 +250,7 @@ CORRECTIONS = {
         "An unbilled period behind the window takes its input, and later ones are dropped",
         ("a resend",),
     ),
+    "unshown_days": Correction(unshown_days, "A void period hides no day of the one in its place"),
     "hidden_adders": Correction(
         hidden_adders, "A parameter named usd_per_kwh does not hide the adders", ("a review",)
     ),

@@ -24,7 +24,7 @@ from stream.ledger.storage.shapes import Period, Summing, Tallies
 from stream.ledger.storage.tables import Table, column
 from stream.model.calendar import month_of
 from stream.model.columns import Column, day_starts, integers, largest, lists, objects, ranges
-from stream.model.determinants.registry import KWH
+from stream.model.determinants.registry import COST_USD, DAY_AHEAD, KWH
 from stream.model.events import TouRule
 from stream.model.time_of_use import time_periods
 from stream.tariff.lines import Rate
@@ -55,7 +55,9 @@ def summing_of(rate: Rate, accounts_tou: tuple[TouRule, ...]) -> Summing:
         for price in filter(None, (kept.price for kept in line.sums)):
             priced.setdefault(price.kind, set()).update(own)
     markets = tuple((market, tuple(sorted(priced[market]))) for market in sorted(priced))
-    return Summing(tou, rate.holidays, tuple(kept.name for kept in rate.sums), markets)
+    # On any rate that has those prices, an accrual shares its energy among months by its cost.
+    sums = dict.fromkeys((KWH, *[COST_USD] * (DAY_AHEAD.kind in priced), *rate.sums))
+    return Summing(tou, rate.holidays, tuple(kept.name for kept in sums), markets)
 
 
 class Periods(DatedTable[Period]):

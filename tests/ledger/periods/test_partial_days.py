@@ -6,6 +6,8 @@ from stream.ledger import Rules
 from stream.ledger.partition import Ledger
 from tests.desk.made_up import MARKET, account, books, prices, readings
 from tests.formats.schemas import validator
+from tests.ledger import events as e
+from tests.ledger.desk import Desk
 
 
 def shown(days):
@@ -42,3 +44,10 @@ def test_a_late_value_of_an_earlier_period_and_a_withdrawal_show():
     gone = {"type": "withdraw", "what": "readings", "account": "A", "version": 1}
     output = ledger.send(gone | {"start": "2017-11-30", "end": "2017-12-01"})
     assert shown(output.partial_days) == [("30", [])]
+
+
+def test_a_period_that_has_gone_hides_no_day_of_the_one_in_its_place():
+    desk = Desk("2017-06-21")
+    desk.send(e.account(cycle_day=15), e.reading("2017-06-20T01:00", 5))
+    output = desk.send(e.account(version=1), e.reading("2017-06-20T02:00", 7))
+    assert [day["blocks"][0]["kwh"] for day in output.partial_days] == [["5.0", "7.0"]]
