@@ -81,6 +81,10 @@ class Worker(Generic[AnyMachine]):
             source.applied, source.moved_s = part[-1][0] + 1, time.monotonic()
             lane.heard_s = source.moved_s
             metrics.MESSAGES.labels(source.name).inc(len(part))
+            if source.name == "readings" and not lane.has_taken_readings:
+                # Each account's first reading is slow, and a commit would wait behind many such.
+                lane.has_taken_readings = True
+                await self._flush([lane], commits=1)
             await lane.breathe()
             await self.wait_for_slow_commits()
         if lane.is_open:
@@ -105,7 +109,7 @@ class Worker(Generic[AnyMachine]):
     async def give_way(self) -> None:
         """Commit twice after other work: for that, and for the readings that it kept waiting."""
         self._gave_way_s = time.monotonic()
-        await self._flush(commits=2)
+        await self._flush(self.lanes, commits=2)
 
     async def commit_fetched(self) -> None:
         """Apply a trickle of messages and commit it, unless other work is setting the pace."""
@@ -115,7 +119,7 @@ class Worker(Generic[AnyMachine]):
         if self.settings.commit_interval_s <= PROMPT_INTERVAL_S and not (is_paced or is_behind):
             while any(source.busy for _, source in self._inputs()) and time.monotonic() < until_s:
                 await asyncio.sleep(0.001)
-            await self._flush(commits=1)
+            await self._flush(self.lanes, commits=1)
 
     def assign(self, partitions: set[int]) -> None:
         if self._stopping:
@@ -167,7 +171,7 @@ class Worker(Generic[AnyMachine]):
                 max(0, source.end - source.applied)
             )
 
-    async def _flush(self, commits: int) -> None:
+    async def _flush(self, lanes: list[Lane[AnyMachine]], commits: int) -> None:
         """A commit takes dozens of turns of the event loop, and would wait for other work at each.
 
         So where someone waits for accruals, work and commits take turns.
@@ -179,7 +183,7 @@ class Worker(Generic[AnyMachine]):
 
         with suppress(TimeoutError):
             async with asyncio.timeout(LONGEST_FLUSH_S):
-                await asyncio.gather(*map(flush, self.lanes))
+                await asyncio.gather(*map(flush, lanes))
 
     def _inputs(self) -> Iterator[tuple[Lane[Any], LaneInput]]:
         lanes = (keeper.lane for keeper in self._keepers if keeper.lane)

@@ -82,6 +82,7 @@ class Lane(Generic[AnyMachine]):
         self.is_open = True
         self.takes_readings = False
         """Set once the accounts and prices that were waiting at the start have been applied."""
+        self.has_taken_readings = False
         self.caught_up_s = 0
         self.committed_s = time.monotonic()
         self.committing_since_s = float("inf")
