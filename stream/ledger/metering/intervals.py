@@ -202,15 +202,20 @@ class AccountDays(Days):
         across, patterns = np.arange(wanted.max()), self._patterns.by_hour
         hour = np.minimum((first[:, None] + across) // (60 // minutes), HOURS - 1)
         cell = (tracks.first_cell[track] + first[place])[:, None] + across
-        hours = hour if len(track) == len(rows) else hour[place]
-        multiplier = patterns.take(hours + (tracks.multipliers[track] * HOURS)[:, None])
+        if len(track) > len(rows) and (first == first[0]).all():
+            # A backfill brings the same hours of each day, and whole rows are far quicker to take.
+            used, pattern = np.unique(tracks.multipliers[track], return_inverse=True)
+            multiplier = patterns[used].take(hour[0], axis=1).take(pattern, axis=0)
+        else:
+            hours = hour if len(track) == len(rows) else hour[place]
+            multiplier = patterns.take(hours + (tracks.multipliers[track] * HOURS)[:, None])
         counted = (multiplier > 0) & (across < wanted[place, None])
         ranks = self.cells.rank.take(cell, mode="clip") * counted
         values = self.cells.value.take(cell, mode="clip") * (reported := ranks > 0)
-        scaled, part = product(values.astype(np.int64), multiplier, 2 * int(counts.max())), None
+        scaled, part = product(values, multiplier, 2 * int(counts.max())), None
         if len(track) > len(rows):
             firsts, estimated = offsets(counts), is_estimated(ranks)
-            part = np.add.reduceat(scaled * estimated, firsts)
+            part = np.add.reduceat(scaled * estimated, firsts) if estimated.any() else None
             scaled = np.add.reduceat(scaled, firsts)
             reported = np.add.reduceat(reported, firsts, dtype=np.int16)
             ranks = _rank_of_sums(ranks, firsts)
